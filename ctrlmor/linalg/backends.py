@@ -1,0 +1,114 @@
+"""The factorization back ends of the shifted solver.
+
+A back end maps a matrix to a `Factors`, and raises RuntimeError where it cannot.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+import scipy.sparse.linalg as sla
+
+from .matrices import Array, Matrix
+from .memory import require_memory
+
+try:
+    import rslab
+except ImportError:
+    rslab = None  # type: ignore[assignment]
+
+_WAY_OUT = "Pass an iterative solve as `solver=`, or use a machine with more memory."
+_RSLAB_FROM = 2000  # states; below this its analysis costs more than SuperLU's whole factorization
+_HEAVY_FILL = 200  # factor entries per state at which nested dissection repays its cost
+
+
+@dataclass(frozen=True)
+class Factors:
+    """`solve(rhs, transpose)` for a 2-D right-hand side of the matrix's own dtype."""
+
+    solve: Callable[[Array, bool], Array]
+    nbytes: int
+
+
+Backend = Callable[[Matrix], Factors]
+
+
+def lapack(K: Array) -> Factors:
+    getrf, getrs = la.get_lapack_funcs(("getrf", "getrs"), (K,))
+    lu, pivots, info = getrf(K)
+    if info:
+        raise RuntimeError("zero pivot")
+    # The wrapper shifts the pivots in place during a call, so each call gets its own.
+    return Factors(lambda rhs, transpose: getrs(lu, pivots.copy(), rhs, trans=int(transpose))[0], lu.nbytes)
+
+
+def superlu(K: Matrix, **options: Any) -> Factors:
+    # SuperLU knows its fill only afterwards; this is the fill of a planar mesh, and 3-D ones have more.
+    require_memory(K.nnz * np.log2(K.shape[0] + 1) * K.dtype.itemsize, "The sparse factorization", _WAY_OUT)
+    K = K.copy()
+    K.eliminate_zeros()
+    if sp.csgraph.structural_rank(K.T) < K.shape[0]:  # SuperLU can read out of bounds on these
+        raise RuntimeError("structurally singular")
+    lu = sla.splu(K, **options)
+    size = lu.nnz * (K.dtype.itemsize + 4)
+    return Factors(lambda rhs, transpose: lu.solve(rhs, "T" if transpose else "N"), size)
+
+
+def superlu_symmetric(K: Matrix) -> Factors:
+    return superlu(K, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True})
+
+
+class Rslab:
+    """LDLᵀ or LU by rslab, with one symbolic analysis for all matrices of one pattern."""
+
+    def __init__(self, symmetric: bool) -> None:
+        self._symmetric = symmetric
+        self._lock = threading.Lock()
+        self._analysis: Any = None
+        self._entries: Any = slice(None)
+
+    def _analyse(self, K: Matrix) -> None:
+        n = K.shape[0]
+        require_memory(60 * K.nnz, "The analysis of the sparsity pattern", _WAY_OUT)
+        if self._symmetric:
+            self._entries = np.flatnonzero(K.indices >= np.repeat(np.arange(n), np.diff(K.indptr)))
+        path: Any = "ldlt" if self._symmetric else "lu"
+        analysis: Any = rslab.analyze(K, path=path, ordering="amf")
+        if analysis.factor_nnz > _HEAVY_FILL * n * (1 if self._symmetric else 2):
+            dissected: Any = rslab.analyze(K, path=path, ordering="metis")
+            analysis = min(analysis, dissected, key=lambda candidate: candidate.factor_nnz)
+        self._analysis = analysis
+
+    def __call__(self, K: Matrix) -> Factors:
+        try:
+            with self._lock:
+                if self._analysis is None:
+                    self._analyse(K)
+            size = self._analysis.factor_nnz * K.dtype.itemsize
+            require_memory(2 * size, "The sparse factorization", _WAY_OUT)
+            factors = self._analysis.factor(K.data[self._entries])
+        except MemoryError:
+            raise
+        except ValueError as error:
+            raise RuntimeError(str(error)) from error
+
+        def solve(rhs: Array, transpose: bool) -> Array:
+            if transpose and not self._symmetric:
+                return np.array([factors.solve_transpose(np.ascontiguousarray(b)) for b in rhs.T]).T
+            return factors.solve_many(np.ascontiguousarray(rhs))
+
+        return Factors(solve, size)
+
+
+def sparse_backends(pattern: Matrix, symmetric: bool) -> list[Backend]:
+    """The back ends worth trying on matrices of this pattern, fastest first and safest last."""
+    if not pattern.diagonal().all():  # circuits and constraints need free pivoting
+        return [superlu]
+    fast = rslab is not None and pattern.shape[0] >= _RSLAB_FROM
+    return [*([Rslab(symmetric)] if fast else []), superlu_symmetric, superlu]

@@ -1,0 +1,114 @@
+"""An orthonormal basis that grows without being copied."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .matrices import TINY, Array, adjoint
+from .memory import require_memory
+
+DEFLATION = 1e-11  # a vector that shrinks by this much under orthogonalisation counts as dependent
+
+
+class Basis:
+    """Orthonormal vectors, stored as the rows of a few large chunks so that all work is BLAS 3.
+
+    Every block of vectors that goes in or comes out has one vector per row.
+    """
+
+    def __init__(self, length: int, dtype: DTypeLike = float, chunk: int | None = None) -> None:
+        self.length = length
+        self.dtype = np.dtype(dtype)
+        self.size = 0
+        self._chunk = max(1, min(length, chunk or max(32, min(512, 2**23 // max(length, 1)))))
+        self._chunks: list[Array] = []
+
+    def _filled(self) -> Iterator[tuple[slice, Array]]:
+        for start, chunk in zip(range(0, self.size, self._chunk), self._chunks, strict=False):
+            stop = min(start + self._chunk, self.size)
+            yield slice(start, stop), chunk[: stop - start]
+
+    def rows(self) -> Array:
+        parts = [chunk for _, chunk in self._filled()]
+        return parts[0] if len(parts) == 1 else np.vstack([np.empty((0, self.length), self.dtype), *parts])
+
+    def inner(self, columns: Array) -> Array:
+        """Vᴴ columns."""
+        parts = [(chunk @ columns.conj()).conj() for _, chunk in self._filled()]
+        return np.vstack([np.empty((0, columns.shape[1])), *parts])
+
+    def combine(self, coefficients: Array) -> Array:
+        """The vectors V coefficients, one per row."""
+        total = np.zeros((coefficients.shape[1], self.length), np.result_type(self.dtype, coefficients))
+        for rows, chunk in self._filled():
+            total += coefficients[rows].T @ chunk
+        return total
+
+    def add(self, vectors: Array, tolerance: float = DEFLATION) -> Array:
+        """Append, in order, what is new in each vector; return the appended vectors."""
+        return self.add_tracked(vectors, tolerance)[0]
+
+    def add_tracked(self, vectors: Array, tolerance: float = DEFLATION) -> tuple[Array, Array]:
+        """Like `add`, and also the indices of the vectors that were not deflated.
+
+        This is block Gram-Schmidt applied twice.
+        """
+        X = np.array(vectors, self.dtype, order="C")
+        X /= np.maximum(abs(X).max(axis=1, keepdims=True, initial=0), TINY)
+        floor = tolerance * np.sqrt(np.vecdot(X, X).real)
+        self._remove_known(X)
+        kept = _orthonormalise(X, floor)[: self.length - self.size]
+        X = X[: len(kept)]
+        if self.size and len(kept):
+            self._remove_known(X)
+            X = np.linalg.inv(np.linalg.cholesky(X @ adjoint(X))) @ X
+        self._store(X)
+        return X, kept
+
+    def _remove_known(self, X: Array) -> None:
+        for _, chunk in self._filled():
+            X -= (X.conj() @ chunk.T).conj() @ chunk
+
+    def _store(self, X: Array) -> None:
+        for x in X:
+            if self.size == len(self._chunks) * self._chunk:
+                require_memory(
+                    self._chunk * self.length * self.dtype.itemsize,
+                    f"Growing the Krylov basis beyond {self.size} vectors",
+                    "Ask for a lower `order`, a looser `tol` or a narrower `band`.",
+                )
+                self._chunks.append(np.empty((self._chunk, self.length), self.dtype))
+            self._chunks[-1][self.size % self._chunk] = x
+            self.size += 1
+
+
+def _orthonormalise(X: Array, floor: Array) -> Array:
+    """Move an orthonormal basis of the rows to the top of X; return which rows gave one."""
+    kept: list[int] = []
+    for i, x in enumerate(X):
+        Q = X[: len(kept)]
+        size = np.linalg.norm(x)
+        for _ in range(2 if kept else 0):
+            x -= (Q @ x.conj()).conj() @ Q
+            before, size = size, np.linalg.norm(x)
+            if size > 0.5 * before:  # no cancellation, so once is enough
+                break
+        if size > floor[i]:
+            np.divide(x, size, out=X[len(kept)])
+            kept.append(i)
+    return np.array(kept, int)
+
+
+def real_rows(vectors: Array) -> Array:
+    """Real vectors that span the given ones and their conjugates, each pair side by side."""
+    if not np.iscomplexobj(vectors):
+        return vectors
+    # Turning each vector makes its two parts orthogonal, the real one the larger.
+    turned = vectors * np.exp(-0.5j * np.angle(np.sum(vectors * vectors, axis=1, keepdims=True)))
+    parts = np.stack([turned.real, turned.imag], axis=1)
+    sizes = np.linalg.norm(parts, axis=2)
+    parts[sizes[:, 1] <= DEFLATION * sizes[:, 0], 1] = 0
+    return parts.reshape(-1, vectors.shape[1])

@@ -1,0 +1,88 @@
+"""Independent tasks on any `concurrent.futures.Executor`, with the matrices sent once per worker."""
+
+from __future__ import annotations
+
+import contextlib
+import uuid
+import weakref
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Executor, Future
+from typing import Any
+
+from ..progress import logger
+from .threads import serial_blas
+
+_MOST_WORKERS = 8  # an adaptive method learns too little between larger batches
+
+# A worker process holds the subject of its latest job. Threads find the caller's own, by weak reference.
+_received: dict[str, Any] = {}
+_shared: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
+
+
+def _run(token: str, subject: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """On the worker: (result, whether it ran on a copy of the subject), or None if the subject is not here."""
+    own = _shared.get(token)
+    known = own if own is not None else _received.get(token)
+    if known is None:
+        if subject is None:
+            return None
+        _received.clear()
+        known = _received[token] = subject
+    with serial_blas():
+        return function(known, *arguments), own is None
+
+
+def _worker_count(executor: Executor) -> int:
+    """The interface has no such query, so ask as the standard library, mpi4py and Dask answer."""
+    for name in ("num_workers", "_max_workers"):
+        if isinstance(count := getattr(executor, name, None), int):
+            return count
+    with contextlib.suppress(AttributeError):
+        return sum(executor._client.nthreads().values())  # type: ignore[attr-defined]
+    return 2
+
+
+class Workers:
+    """Runs function(subject, *arguments) for each tuple of arguments, here or on an executor."""
+
+    def __init__(self, executor: Executor | None = None) -> None:
+        self._executor = executor
+        self.count = 1 if executor is None else max(1, min(_worker_count(executor), _MOST_WORKERS))
+        self.remote_tasks = 0
+        self._token, self._unsent = "", 0
+
+    def map(self, function: Callable[..., Any], subject: Any, tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+        if self._executor is None:
+            return [function(subject, *arguments) for arguments in tasks]
+        if _shared.get(self._token) is not subject:
+            self._token, self._unsent = uuid.uuid4().hex, self.count
+            _shared[self._token] = subject
+        futures = []
+        try:
+            for arguments in tasks:
+                futures.append(self._submit(function, subject if self._unsent > 0 else None, arguments))
+                self._unsent -= 1
+            return [self._collect(f, function, subject, task) for f, task in zip(futures, tasks, strict=True)]
+        finally:
+            for future in futures:
+                future.cancel()
+
+    def _submit(self, function: Callable[..., Any], subject: Any, arguments: tuple[Any, ...]) -> Future[Any]:
+        try:
+            return self._executor.submit(_run, self._token, subject, function, arguments)  # type: ignore[union-attr]
+        except Exception as error:  # a broken pool refuses new tasks
+            failed: Future[Any] = Future()
+            failed.set_exception(error)
+            return failed
+
+    def _collect(
+        self, future: Future[Any], function: Callable[..., Any], subject: Any, arguments: tuple[Any, ...]
+    ) -> Any:
+        try:
+            result, remote = future.result() or self._submit(function, subject, arguments).result()
+        except (Exception, CancelledError) as error:
+            # Whatever the pool lost is done here, where a true error of the task surfaces again.
+            logger.warning("a task failed on the executor and runs locally: %r", error)
+            return function(subject, *arguments)
+        self.remote_tasks += remote
+        return result

@@ -1,0 +1,242 @@
+"""The shifted solver: every solve with P(s) = Σ sⁱAᵢ, such as sE - A or s²M + sD + K."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import SingularPointError
+from ..progress import logger
+from .backends import Backend, Factors, lapack, sparse_backends
+from .matrices import EPS, TINY, Array, Matrix, is_diagonal, nearly_equal, polynomial_at, simplest
+
+UserSolver = Callable[[complex], Callable[[Array, bool], Array]]
+
+_CACHE_BYTES = 2**29
+_CACHE_ENTRIES = 16
+_BACKWARD_ERROR = 1e-12  # componentwise, for our own factorizations
+_USER_BACKWARD_ERROR = 1e-7  # normwise, since a user's solver may be iterative
+
+
+class Solver(Protocol):
+    def solve(self, point: complex, rhs: Array, adjoint: bool = False) -> Array:
+        """P(point)⁻¹ rhs, or P(point)⁻ᴴ rhs. At infinity P is the leading coefficient."""
+
+    def release(self, point: complex) -> None:
+        """Free the factors of a point that will not be used again."""
+
+
+class ShiftedSolver:
+    """Factors P(s) on demand, checks each factorization, and keeps the latest ones.
+
+    One factorization serves a point, its adjoint and, for real coefficients, its conjugate.
+    It may be used from several threads, and it pickles without its factors.
+    """
+
+    def __init__(self, coefficients: Sequence[Matrix], user: UserSolver | None = None) -> None:
+        self.coefficients = tuple(coefficients)
+        self.factorizations = 0
+        self._user = user
+        self._sparse = sp.issparse(coefficients[0])
+        self._real = not any(np.iscomplexobj(M) for M in coefficients)
+        self._cache: OrderedDict[complex, Factors] = OrderedDict()
+        self._lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ShiftedSolver, (self.coefficients, self._user)
+
+    def solve(self, point: complex, rhs: Array, adjoint: bool = False) -> Array:
+        key = self._key(point)
+        factors = self._factors(key)
+        conjugate = adjoint != (key != point)
+        if self._real and not isinstance(key, complex):
+            if not np.iscomplexobj(rhs):
+                return factors.solve(rhs.astype(float, copy=False), adjoint)
+            parts = factors.solve(np.hstack([rhs.real, rhs.imag]), adjoint)
+            return parts[:, : rhs.shape[1]] + 1j * parts[:, rhs.shape[1] :]
+        rhs = rhs.astype(complex, copy=False)
+        return factors.solve(rhs.conj(), adjoint).conj() if conjugate else factors.solve(rhs, adjoint)
+
+    def prepare(self, point: complex) -> None:
+        """Factor at a point, or raise SingularPointError."""
+        self._factors(self._key(point))
+        if self._user is not None:  # only its answers can show that it fails
+            self.solve(point, np.random.default_rng(0).uniform(0.5, 1.5, (self.coefficients[0].shape[0], 1)))
+
+    def release(self, point: complex) -> None:
+        with self._lock:
+            self._cache.pop(self._key(point), None)
+
+    def clear(self) -> None:
+        with self._lock:
+            self._cache.clear()
+
+    def _key(self, point: complex) -> complex:
+        point = simplest(point)
+        return point.conjugate() if self._real and point.imag < 0 else point
+
+    def _factors(self, point: complex) -> Factors:
+        with self._lock:
+            if point in self._cache:
+                self._cache.move_to_end(point)
+                return self._cache[point]
+            while len(self._cache) >= _CACHE_ENTRIES or (
+                sum(kept.nbytes for kept in self._cache.values()) > _CACHE_BYTES
+            ):
+                self._cache.popitem(last=False)
+        factors = self._factor_leading() if np.isinf(point) else self._factor(point)
+        with self._lock:
+            self._cache[point] = factors
+        return factors
+
+    @cached_property
+    def _union(self) -> tuple[Matrix, list[Array]]:
+        """One pattern for all points, and each coefficient's values on it: sE - A would drop what cancels."""
+        terms = [sp.csc_array(M) for M in self.coefficients]
+
+        def filled(M: Matrix, values: Array) -> Matrix:
+            return sp.csc_array((values, M.indices, M.indptr), shape=M.shape)
+
+        marks = [filled(M, np.ones(M.nnz)) for M in terms]
+        pattern = sum(marks[1:], marks[0])
+        pattern = filled(pattern, np.ones(pattern.nnz))
+        sources = ((pattern + filled(M, np.arange(1.0, M.nnz + 1))).data.astype(np.intp) - 1 for M in terms)
+        return pattern, [np.append(0, M.data)[source] for M, source in zip(terms, sources, strict=True)]
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return all(nearly_equal(M, M.T) for M in self.coefficients)
+
+    @cached_property
+    def _backends(self) -> list[Backend]:
+        return sparse_backends(self._union[0], self.symmetric) if self._sparse else [lapack]
+
+    def _assemble(self, point: complex) -> tuple[Matrix, Matrix]:
+        """P(point), and the sum of its terms' magnitudes."""
+        with self._lock:
+            terms = self._union[1] if self._sparse else self.coefficients
+        K, size = polynomial_at(terms, point), polynomial_at([abs(M) for M in terms], abs(point))
+        if not self._sparse:
+            return K, size
+        pattern = self._union[0]
+        K, size = (sp.csc_array((data, pattern.indices, pattern.indptr), pattern.shape) for data in (K, size))
+        return K, size
+
+    def _factor_leading(self) -> Factors:
+        E = self.coefficients[-1]
+        singular = SingularPointError("the point inf needs an invertible E, and this E is singular")
+        if is_diagonal(E):
+            diagonal = E.diagonal()[:, None]
+            if not diagonal.all():
+                raise singular
+            return Factors(lambda rhs, transpose: rhs / diagonal, 0)
+        self.factorizations += 1
+        try:
+            return ShiftedSolver([E if self._real else E.astype(complex)])._factor(0.0)
+        except SingularPointError:
+            raise singular from None
+
+    def _factor(self, point: complex) -> Factors:
+        K, size = self._assemble(point)
+        with self._lock:
+            self.factorizations += 1
+            backends = [] if self._user else list(self._backends)
+        if self._user is not None:
+            return _checked_user_factors(self._user, point, K, size)
+        for failures, backend in enumerate(backends):
+            try:
+                factors = _verified(backend(K), K, size, point, last=backend is backends[-1])
+            except RuntimeError as error:
+                logger.debug("back end %d of %d failed at %s: %s", failures + 1, len(backends), point, error)
+                continue
+            with self._lock:
+                self._backends[:] = backends[failures:]
+            return factors
+        raise _on_a_pole(point)
+
+
+def _on_a_pole(point: complex) -> SingularPointError:
+    return SingularPointError(
+        f"the point {point:.12g} lies on a pole of the model: the pencil is singular there. Move the point."
+    )
+
+
+def _verified(factors: Factors, K: Matrix, size: Matrix, point: complex, last: bool) -> Factors:
+    """The factors, with iterative refinement if a trial solve shows that they need it."""
+    row_size = size @ np.ones((K.shape[0], 1))
+    b = (row_size * np.random.default_rng(0).uniform(0.5, 1.5, row_size.shape)).astype(K.dtype)
+    for refinements in range(3):
+        candidate = _refined(factors, K, refinements)
+        with np.errstate(all="ignore"):
+            x = candidate.solve(b, False)
+            terms = size @ abs(x)
+            if not np.isfinite(terms).all():
+                raise RuntimeError("the solution overflows")
+            if abs(x).max() > 1 / np.sqrt(EPS) and _is_singular(factors, size, x):
+                raise _on_a_pole(point)
+            error = (abs(b - K @ x) / (terms + abs(b) + TINY)).max()
+        if error <= _BACKWARD_ERROR:
+            return candidate
+    if last and error <= np.sqrt(EPS):
+        return candidate
+    raise RuntimeError(f"backward error {error:.1e}")
+
+
+def _is_singular(factors: Factors, size: Matrix, x: Array) -> bool:
+    """Whether rounding the entries of K could make it singular, judged from its near-null vectors.
+
+    The ratio |yᵀKx| / |y|ᵀ|K||x| does not change with the units of the states or of the equations.
+    """
+    phases = np.exp(1j * np.angle(x)).conj() if np.iscomplexobj(x) else np.sign(x)
+    y = factors.solve(phases * (size.T @ np.ones(x.shape)), True)
+    b = (size @ abs(x)) * (np.exp(-1j * np.angle(y)) if np.iscomplexobj(y) else np.sign(y))
+    x = factors.solve(b, False)
+    return not np.sum(abs(y) * abs(b)) > 8 * EPS * np.sum(abs(y) * (size @ abs(x)))
+
+
+def _refined(factors: Factors, K: Matrix, steps: int) -> Factors:
+    if steps == 0:
+        return factors
+
+    def solve(rhs: Array, transpose: bool) -> Array:
+        x = factors.solve(rhs, transpose)
+        for _ in range(steps):
+            x = x + factors.solve(rhs - (K.T if transpose else K) @ x, transpose)
+        return x
+
+    return Factors(solve, factors.nbytes)
+
+
+def _checked_user_factors(user: UserSolver, point: complex, K: Matrix, size: Matrix) -> Factors:
+    """The user's solve, with every answer checked against the matrix."""
+    try:
+        unchecked = user(point)
+    except (RuntimeError, np.linalg.LinAlgError) as error:
+        raise SingularPointError(f"`solver` failed at the point {point:.12g}: {error}") from error
+    if not callable(unchecked):
+        raise TypeError("`solver(s)` must return a function `solve(rhs, transpose)`")
+
+    def solve(rhs: Array, transpose: bool) -> Array:
+        x = np.asarray(unchecked(rhs.copy(), transpose))
+        if x.shape != rhs.shape:
+            raise ValueError(f"`solver` returned shape {x.shape} for a right-hand side of shape {rhs.shape}")
+        given = np.linalg.norm(rhs, axis=0)
+        terms = np.linalg.norm((size.T if transpose else size) @ abs(x), axis=0)
+        if not np.all(EPS * terms <= 0.1 * given):
+            raise _on_a_pole(point)
+        residual = np.linalg.norm(rhs - (K.T if transpose else K) @ x, axis=0)
+        if np.any(residual > np.minimum(_USER_BACKWARD_ERROR * (terms + given), 1e-3 * given)):
+            raise SingularPointError(
+                f"`solver` is inaccurate at the point {point:.12g}: relative residual "
+                f"{np.max(residual / (given + TINY)):.1e}. It must solve (sE - A) x = rhs, or the "
+                "transposed system; tighten its tolerance."
+            )
+        return x
+
+    return Factors(solve, _CACHE_BYTES // 4)  # of unknown size, so few are kept

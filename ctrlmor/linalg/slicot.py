@@ -1,0 +1,66 @@
+"""The only module that calls slycot."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import scipy.linalg as la
+import slycot
+from slycot.exceptions import SlycotArithmeticError, SlycotResultWarning
+
+from .matrices import Array, adjoint
+from .schur import is_real_schur
+
+
+def gramian_factor(A: Array, B: Array, discrete: bool = False) -> Array:
+    """A square Z such that X = Z Zᴴ solves A X + X Aᴴ + B Bᴴ = 0, or A X Aᴴ - X + B Bᴴ = 0.
+
+    Hammarling's method never forms X, so small singular values keep their digits. A matrix that is
+    in real Schur form, or whose transpose is, is not decomposed again.
+    """
+    n = len(A)
+    if n == 0 or not B.any():
+        return np.zeros((n, n))
+    if np.iscomplexobj(A) or np.iscomplexobj(B):
+        doubled = np.block([[A.real, -A.imag], [A.imag, A.real]])
+        Z = gramian_factor(doubled, np.vstack([B.real, B.imag]), discrete)
+        return _square(Z[:n] + 1j * Z[n:])
+    if is_real_schur(A):
+        return _hammarling(A, B, discrete)
+    if is_real_schur(A[::-1, ::-1]):
+        return _hammarling(A[::-1, ::-1], B[::-1], discrete)[::-1]
+    T, Q = la.schur(A)
+    return Q @ _hammarling(T, Q.T @ B, discrete)
+
+
+def _square(Z: Array) -> Array:
+    return adjoint(np.linalg.qr(adjoint(Z), mode="r"))
+
+
+def _hammarling(T: Array, B: Array, discrete: bool) -> Array:
+    n = len(T)
+    B = _square(B) if B.shape[1] > n else B
+    # The routine has absolute thresholds, so it gets matrices of size one.
+    rate, gain = 1.0 if discrete else abs(T).max(), abs(B).max()
+    padded = np.zeros((n, n), order="F")
+    padded[:, : B.shape[1]] = B / gain
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", SlycotResultWarning)
+        try:
+            U, scale, _ = slycot.sb03od(
+                n,
+                B.shape[1],
+                np.asfortranarray(T / rate),
+                np.eye(n, order="F"),
+                padded,
+                "D" if discrete else "C",
+                fact="F",
+                trans="T",
+                ldwork=64 * n,
+            )
+        except (SlycotResultWarning, SlycotArithmeticError) as error:
+            raise np.linalg.LinAlgError(
+                "a Gramian does not exist: a pole is unstable, or within rounding of the stability boundary"
+            ) from error
+    return np.triu(U) * (gain / np.sqrt(rate) / scale)
