@@ -1,0 +1,153 @@
+"""A dense model as the sum of its stable part, its other poles and its polynomial part."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from ..linalg.basis import Basis
+from ..linalg.infinite import separate
+from ..linalg.matrices import EPS, Array, adjoint
+from ..linalg.scales import balancing_scales, lowest_regular_point, skew_scales, state_profiles
+from ..linalg.schur import schur_eigenvalues, split_schur, stable_mask
+from ..linalg.shifted import ShiftedSolver
+from .axis import Band
+from .balancing import Balancing
+from .improper import band_limited_form, descriptor_form, polynomial_terms
+from .realization import Realization
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """G = stable + kept + Σ sⁱ polynomial[i-1].
+
+    `stable` has the feedthrough. `kept` has the unstable and boundary poles. Both are in Schur form.
+    `hidden` lists unstable and boundary poles that do not show in G, and are in neither.
+    """
+
+    stable: Realization
+    kept: Realization
+    polynomial: tuple[Array, ...] = ()
+    hidden: Array = field(default_factory=lambda: np.zeros(0, complex))
+
+    @cached_property
+    def balancing(self) -> Balancing:
+        return Balancing(self.stable)
+
+    @cached_property
+    def rest(self) -> Realization:
+        """All but the stable part."""
+        if not self.polynomial:
+            return self.kept
+        return self.kept + descriptor_form(self.polynomial, self.kept.discrete)
+
+    def restore(self, core: Realization) -> Realization:
+        """The whole model, with `core` in place of the stable part."""
+        return core + self.rest if self.rest.order else core
+
+    def within(self, band: Band | None) -> Decomposition:
+        """The model with its polynomial part replaced by stable poles that do its work in the band."""
+        if band is None or not self.polynomial or np.isinf(band[1]) or self.stable.discrete:
+            return self
+        stable = self.stable + band_limited_form(self.polynomial, band[1])
+        return replace(self, stable=_schur_form(_well_scaled(stable)), polynomial=())
+
+
+def decompose(
+    model: Realization, *, radius: float | None = None, degree: int | None = None, scale: float = 0.0
+) -> Decomposition:
+    """Split a dense model.
+
+    For a projected pencil, poles beyond `radius` count as infinite and give a polynomial of the given
+    `degree`, and `scale` is the norm of the matrix that was projected.
+    """
+    finite, polynomial = finite_part(model, radius, degree)
+    finite, unconnected = _connected_part(finite)
+    finite = _schur_form(_well_scaled(finite))
+    is_stable = stable_mask(finite.A, finite.discrete, scale)
+    if is_stable.all():
+        stable, kept = finite, finite.states(slice(0))
+    else:
+        stable, kept = (finite.transformed(*part) for part in split_schur(finite.A, is_stable))
+    kept, hidden = _visible_part(replace(kept, D=np.zeros(kept.D.shape)), finite)
+    if len(unconnected):
+        T = la.schur(la.matrix_balance(unconnected)[0])[0]
+        hidden = np.append(hidden, schur_eigenvalues(T)[~stable_mask(T, finite.discrete, scale)])
+    return Decomposition(stable, kept, polynomial, hidden)
+
+
+def finite_part(
+    model: Realization, radius: float | None = None, degree: int | None = None
+) -> tuple[Realization, tuple[Array, ...]]:
+    """The proper part, without an E, and the coefficients of s, s², ..."""
+    if model.E is None or model.order == 0:
+        return replace(model, E=None), ()
+    parts = separate(model.A, model.E, radius)
+    finite = model.transformed(parts.W, parts.F, parts.V)
+    terms = polynomial_terms(model, parts, degree)
+    return (replace(finite, D=finite.D + terms[0]) if terms else finite), tuple(terms[1:])
+
+
+def _connected_part(model: Realization) -> tuple[Realization, Array]:
+    """The states on a path from an input to an output, and the A of the others."""
+    links = model.A != 0
+
+    def reached(start: Array, links: Array) -> Array:
+        found, new = start.copy(), start
+        while new.any():
+            new = links[:, new].any(axis=1) & ~found
+            found |= new
+        return found
+
+    used = reached(model.B.any(axis=1), links) & reached(model.C.any(axis=0), links.T)
+    return model if used.all() else model.states(used), model.A[~used][:, ~used]
+
+
+def _well_scaled(model: Realization) -> Realization:
+    if model.order == 0:
+        return model
+    model = model.rescaled(balancing_scales(model.A, model.B, model.C))
+    identity = np.eye(model.order)
+    solver = ShiftedSolver((-model.A, identity))
+    point = lowest_regular_point(solver, model.discrete)
+    skew = skew_scales(*state_profiles(solver, point, identity, model.B, model.C))
+    if skew is None:
+        return model
+    model = model.rescaled(skew)
+    return model.rescaled(balancing_scales(model.A, model.B, model.C))
+
+
+def _schur_form(model: Realization) -> Realization:
+    if model.order == 0:
+        return model
+    T, Q = la.schur(model.A.astype(complex) if model.is_complex else model.A, check_finite=False)
+    return model.transformed(adjoint(Q), T, Q)
+
+
+def _visible_part(kept: Realization, whole: Realization) -> tuple[Realization, Array]:
+    """The controllable and observable part, to the rounding errors of the model that it came from."""
+    hidden = np.zeros(0, complex)
+    if kept.order == 0:
+        return kept, hidden
+    noise = 16 * whole.order * EPS
+    for ports in (whole.B, whole.C.T):
+        Q = _reachable_space(kept, noise * np.linalg.norm(ports, axis=0), noise * np.linalg.norm(whole.A, 1))
+        if Q.shape[1] < kept.order:
+            others = la.null_space(adjoint(Q)) if Q.size else np.eye(kept.order)
+            hidden = np.append(hidden, np.linalg.eigvals(adjoint(others) @ kept.A @ others))
+            kept = kept.projected(adjoint(Q), Q)
+        kept = kept.dual()
+    return (_schur_form(kept) if len(hidden) else kept), hidden
+
+
+def _reachable_space(model: Realization, input_noise: Array, state_noise: float) -> Array:
+    basis = Basis(model.order, np.result_type(model.A, model.B))
+    queue = list(zip(model.B.T, input_noise, strict=True))
+    while queue and basis.size < model.order:
+        x, noise = queue.pop(0)
+        if (size := np.linalg.norm(x)) > noise:
+            queue += [(model.A @ v, state_noise) for v in basis.add(x[None], max(noise / size, EPS))]
+    return basis.rows().T
