@@ -1,0 +1,5 @@
+"""Models and matrices in files."""
+
+from .loading import load
+
+__all__ = ["load"]
