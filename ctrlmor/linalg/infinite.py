@@ -65,6 +65,8 @@ def _staircase(A: Array, E: Array) -> tuple[Array, Array, Array, Array, int]:
     Q, Z = np.eye(n, dtype=A.dtype), np.eye(n, dtype=A.dtype)
     size_a, size_e = np.linalg.norm(A, 1), np.linalg.norm(E, 1)
     noise = 8 * max(n, 8) * EPS
+    if la.svdvals(E)[-1] > noise * size_e:
+        return A, E, Q, Z, 0
     while k < n:
         _, values, right = la.svd(E[k:, k:], lapack_driver="gesvd")
         nullity = int(np.count_nonzero(values <= noise * size_e))

@@ -76,7 +76,7 @@ def power_of_two(values: Array) -> Array:
     return np.exp2(np.rint(np.log2(np.where(usable, values, 1.0))))
 
 
-def polynomial_at(coefficients: Sequence[Matrix], point: complex) -> Matrix:
+def polynomial_at(coefficients: Sequence[Matrix], point: complex | Array) -> Matrix:
     """Σ pointⁱ coefficients[i]."""
     value = coefficients[-1]
     for M in coefficients[-2::-1]:

@@ -43,6 +43,7 @@ class ShiftedSolver:
         self.coefficients = tuple(coefficients)
         self.factorizations = 0
         self._user = user
+        self.is_users = user is not None
         self._sparse = sp.issparse(coefficients[0])
         self._real = not any(np.iscomplexobj(M) for M in coefficients)
         self._cache: OrderedDict[complex, Factors] = OrderedDict()

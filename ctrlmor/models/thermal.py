@@ -41,7 +41,7 @@ def heat(k: int, dim: int = 2, convection: float = 0.0) -> DescriptorSystem:
         A = sp.kronsum(A, line, format="csc")
 
     def patch(*centre: float) -> Array:
-        inside = np.ones(1)
+        inside: Array = np.ones(1)
         for coordinate in centre[:dim]:
             inside = np.kron(inside, abs(np.arange(1, k + 1) * h - coordinate) < 0.1)
         return inside

@@ -14,7 +14,7 @@ from ..errors import SingularPencilError, SingularPointError
 from ..linalg.matrices import Array, Matrix, dense, polynomial_at, simplest
 from ..linalg.memory import require_memory
 from ..linalg.scales import frequency_scales, lowest_regular_point
-from ..linalg.shifted import ShiftedSolver
+from ..linalg.shifted import ShiftedSolver, Solver
 from .decomposition import finite_part
 from .realization import Polynomial, Realization
 from .validation import as_numbers, as_timebase
@@ -36,12 +36,12 @@ def _labels(given: Any, count: int, name: str) -> Any:
 
 def require_regular_pattern(coefficients: list[Matrix]) -> None:
     """Raise if the positions of the nonzero entries alone make the pencil singular."""
-    pattern = sum(abs(M) for M in coefficients)
+    pattern: Matrix = sum(abs(M) for M in coefficients)
     if not pattern.diagonal().all() and sp.csgraph.structural_rank(sp.csr_array(pattern)) < pattern.shape[0]:
         raise SingularPencilError
 
 
-def transfer_at(model: Polynomial, solver: ShiftedSolver, point: complex) -> Array:
+def transfer_at(model: Polynomial, solver: Solver, point: complex) -> Array:
     """G(point), by solves on the side with fewer ports."""
     C, B = polynomial_at(model.outputs, point), model.B
     transposed = C.shape[0] < B.shape[1]

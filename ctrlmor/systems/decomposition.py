@@ -32,10 +32,16 @@ class Decomposition:
     kept: Realization
     polynomial: tuple[Array, ...] = ()
     hidden: Array = field(default_factory=lambda: np.zeros(0, complex))
+    unconnected: int = 0
 
     @cached_property
     def balancing(self) -> Balancing:
         return Balancing(self.stable)
+
+    @property
+    def hankel_singular_values(self) -> Array:
+        """Those of the stable part, with a zero for each stable state that is not connected."""
+        return np.pad(self.balancing.values, (0, self.unconnected))
 
     @cached_property
     def rest(self) -> Realization:
@@ -52,8 +58,14 @@ class Decomposition:
         """The model with its polynomial part replaced by stable poles that do its work in the band."""
         if band is None or not self.polynomial or np.isinf(band[1]) or self.stable.discrete:
             return self
-        stable = self.stable + band_limited_form(self.polynomial, band[1])
-        return replace(self, stable=_schur_form(_well_scaled(stable)), polynomial=())
+        if band not in self._banded:
+            stable = schur_form(_well_scaled(self.stable + band_limited_form(self.polynomial, band[1])))
+            self._banded[band] = replace(self, stable=stable, polynomial=())
+        return self._banded[band]
+
+    @cached_property
+    def _banded(self) -> dict[Band, Decomposition]:
+        return {}
 
 
 def decompose(
@@ -66,17 +78,18 @@ def decompose(
     """
     finite, polynomial = finite_part(model, radius, degree)
     finite, unconnected = _connected_part(finite)
-    finite = _schur_form(_well_scaled(finite))
+    finite = schur_form(_well_scaled(finite))
     is_stable = stable_mask(finite.A, finite.discrete, scale)
     if is_stable.all():
         stable, kept = finite, finite.states(slice(0))
     else:
         stable, kept = (finite.transformed(*part) for part in split_schur(finite.A, is_stable))
     kept, hidden = _visible_part(replace(kept, D=np.zeros(kept.D.shape)), finite)
+    idle = len(unconnected) + len(hidden)
     if len(unconnected):
         T = la.schur(la.matrix_balance(unconnected)[0])[0]
         hidden = np.append(hidden, schur_eigenvalues(T)[~stable_mask(T, finite.discrete, scale)])
-    return Decomposition(stable, kept, polynomial, hidden)
+    return Decomposition(stable, kept, polynomial, hidden, idle - len(hidden))
 
 
 def finite_part(
@@ -120,7 +133,7 @@ def _well_scaled(model: Realization) -> Realization:
     return model.rescaled(balancing_scales(model.A, model.B, model.C))
 
 
-def _schur_form(model: Realization) -> Realization:
+def schur_form(model: Realization) -> Realization:
     if model.order == 0:
         return model
     T, Q = la.schur(model.A.astype(complex) if model.is_complex else model.A, check_finite=False)
@@ -140,7 +153,7 @@ def _visible_part(kept: Realization, whole: Realization) -> tuple[Realization, A
             hidden = np.append(hidden, np.linalg.eigvals(adjoint(others) @ kept.A @ others))
             kept = kept.projected(adjoint(Q), Q)
         kept = kept.dual()
-    return (_schur_form(kept) if len(hidden) else kept), hidden
+    return (schur_form(kept) if len(hidden) else kept), hidden
 
 
 def _reachable_space(model: Realization, input_noise: Array, state_noise: float) -> Array:

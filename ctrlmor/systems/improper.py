@@ -65,7 +65,8 @@ def band_limited_form(terms: Sequence[Array], high: float) -> Realization:
     # s·(1 - h^stages) = corner·(h + h² + ... + h^stages), with the high-pass filter h = s / (s + corner)
     A, B = -corner * np.tril(np.ones((stages, stages))), np.full((stages, 1), corner)
     C, D = -corner * np.arange(stages, 0.0, -1)[None], np.array([[corner * stages]])
-    derivative = Realization(*(np.kron(M, np.eye(m)) for M in (A, B, C, D)))
+    A, B, C, D = (np.kron(M, np.eye(m)) for M in (A, B, C, D))
+    derivative = Realization(A, B, C, D)
     model = static(np.zeros(terms[0].shape))
     for P in terms[::-1]:
         model = (model + static(P)) @ derivative

@@ -38,7 +38,7 @@ class Realization:
 
     @property
     def is_complex(self) -> bool:
-        return any(np.iscomplexobj(M) for M in (self.A, self.B, self.C, self.D, self.E))
+        return any(np.iscomplexobj(M) for M in (self.A, self.B, self.C, self.D, self.E) if M is not None)
 
     @property
     def mass(self) -> Matrix:

@@ -81,9 +81,9 @@ def feedthrough(value: Any, outputs: int, inputs: int) -> Matrix:
     small = outputs * inputs <= _DENSE_ZEROS
     if value is None or (isinstance(value, numbers.Number) and value == 0):
         return np.zeros(shape) if small else sp.csc_array(shape)
-    if isinstance(value, np.ndarray) and value.shape == shape and not small and not value[:1, :1].any():
-        if not any(value.strides):
-            return sp.csc_array(shape)
+    broadcast = isinstance(value, np.ndarray) and value.shape == shape and not any(value.strides)
+    if broadcast and not small and value[0, 0] == 0:
+        return sp.csc_array(shape)
     D = as_matrix(value, "D", (-1, 1) if inputs == 1 else (1, -1))
     if D.shape != shape:
         raise ValueError(f"D has shape {D.shape}, but B and C ask for {shape} (outputs, inputs)")

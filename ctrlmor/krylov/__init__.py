@@ -1,0 +1,1 @@
+"""Krylov spaces of sparse models, and the adaptive surrogate."""

@@ -1,0 +1,89 @@
+"""A model together with its solver, in units that suit orthogonalisation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..linalg.matrices import Array, Matrix, adjoint, is_hermitian, power_of_two
+from ..linalg.scales import frequency_scales, skew_scales, state_profiles
+from ..linalg.shifted import Solver
+from ..linalg.views import ScaledSolver
+from ..systems.realization import Polynomial, Realization
+
+Combine = Callable[[Array], Array]  # coefficients, one column each -> vectors, one row each
+
+
+@dataclass(frozen=True, eq=False)
+class Pencil:
+    """`model` is diag(rows) · the user's model · diag(columns), and `solver` solves with it."""
+
+    model: Polynomial
+    solver: Solver
+    rows: Array | None = None
+    columns: Array | None = None
+
+    @cached_property
+    def hermitian(self) -> tuple[bool, ...]:
+        """Which coefficients are Hermitian."""
+        return tuple(map(is_hermitian, self.model.coefficients))
+
+    @cached_property
+    def _adjoints(self) -> tuple[Matrix, ...]:
+        return tuple(map(adjoint, self.model.coefficients))
+
+    def coefficients(self, transposed: bool = False) -> tuple[Matrix, ...]:
+        return self._adjoints if transposed else self.model.coefficients
+
+    def scaled(self, rows: Array, columns: Array) -> Pencil:
+        total = (rows, columns) if self.rows is None else (rows * self.rows, columns * self.columns)
+        return Pencil(self.model.scaled(rows, columns), ScaledSolver(self.solver, rows, columns), *total)
+
+    def evened(self) -> Pencil:
+        """Scaled on both sides alike, which changes no Galerkin projection, to an E with a unit diagonal."""
+        coefficients = self.model.coefficients
+        weight = abs(coefficients[-1].diagonal())
+        if not weight.all():
+            rate = frequency_scales(coefficients)[0]
+            lower: Matrix = sum(abs(M) * rate ** (i - self.model.degree) for i, M in enumerate(coefficients))
+            weight = np.where(weight > 0, weight, lower.diagonal())
+            known = np.divide(1, np.sqrt(weight), out=np.zeros(len(weight)), where=weight > 0)
+            weight = np.where(weight > 0, weight, (lower @ known) * (lower.T @ known))
+        t = 1 / power_of_two(np.sqrt(weight))
+        return self if t.max() <= 4 * t.min() else self.scaled(t, t)
+
+    def upright(self) -> Pencil:
+        """With the sign of each equation chosen as in a passive circuit: E ≥ 0 and A ≤ 0 on the diagonal."""
+        signs = np.zeros(self.model.size)
+        for M in self.model.coefficients[::-1]:
+            signs = np.where(signs == 0, np.sign(M.diagonal().real), signs)
+        return self if signs.min() >= 0 else self.scaled(np.where(signs < 0, -1.0, 1.0), np.ones(len(signs)))
+
+    def unskewed(self, point: float) -> Pencil:
+        """With states in units that inputs and outputs agree on; `point` is factored already."""
+        model = self.model
+        if model.degree > 1 or all(self.hermitian):
+            return self
+        t = skew_scales(*state_profiles(self.solver, point, model.coefficients[1], model.B, model.outputs[0]))
+        return self if t is None else self.scaled(1 / t, t)
+
+    def expand(self, reduced: Realization, right: Combine, left: Combine, rate: float = 1.0) -> Realization:
+        """Carry W and V from the linearised projection onto these bases back to the user's states."""
+        if reduced.W is None or reduced.V is None:
+            return reduced
+        d = self.model.degree
+        rows, columns = (1.0, 1.0) if self.rows is None or self.columns is None else (self.rows, self.columns)
+        V = [right(block * rate**i) * columns for i, block in enumerate(np.split(reduced.V, d))]
+        *chain, last = np.split(adjoint(reduced.W), d)
+        W = [right(block / rate**i) / columns for i, block in enumerate(chain)] + [left(last) * rows]
+        return replace(
+            reduced, V=(V[0] if d == 1 else np.hstack(V)).T, W=(W[0] if d == 1 else np.hstack(W)).conj()
+        )
+
+
+def from_rows(rows: Array) -> Combine:
+    """The `Combine` of the leading vectors of a stack."""
+    return lambda coefficients: coefficients.T @ rows[: len(coefficients)]

@@ -1,0 +1,235 @@
+"""The adaptive surrogate: a small dense model that stands in for a large sparse one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import SingularPointError
+from ..linalg.matrices import Array, dense, gains, simplest
+from ..linalg.parallel import Workers
+from ..linalg.scales import frequency_scales
+from ..progress import Progress
+from ..systems.axis import Band, from_native, to_native
+from ..systems.decomposition import Decomposition
+from ..systems.realization import Realization
+from .arnoldi import krylov_blocks, start_block
+from .artefacts import Verdicts
+from .galerkin import Galerkin
+from .infinity import asymptote, has_singular_mass
+from .pencil import Pencil
+from .snapshot import Snapshot
+
+LARGEST_BASIS = 1200  # vectors; beyond this the dense work on the surrogate takes minutes
+MOST_POINTS = 120
+WIDEST_BLOCK = 64  # a side with more ports is left out of the basis if the other is narrower
+_VECTORS_PER_POINT = 16  # their solves cost about as much as the factorization of a planar mesh
+_NOISE = 1e-11  # relative changes below this are rounding
+_NOISY = 1e-6  # and so are those below this that have stopped falling
+
+
+def _vectors_at(pencil: Pencil, point: complex, steps: int, sides: tuple[bool, ...]) -> Array:
+    """The Krylov vectors of both sides at one point, whose factors are then freed."""
+    model = pencil.model
+    widths = model.D.shape[::-1]
+    if len(sides) == 2 and all(pencil.hermitian) and not model.is_complex and len(model.outputs) == 1:
+        start = np.hstack([start_block(pencil, side) for side in sides])
+        blocks = krylov_blocks(pencil, point, steps * sum(widths), start=start)
+    else:
+        blocks = [
+            block for side in sides for block in krylov_blocks(pencil, point, steps * widths[side], side)
+        ]
+    pencil.solver.release(point)
+    return np.vstack([np.zeros((0, model.size)), *blocks])
+
+
+def _vectors_near(
+    pencil: Pencil, point: complex, steps: int, sides: tuple[bool, ...]
+) -> tuple[complex, Array]:
+    try:
+        return point, _vectors_at(pencil, point, steps, sides)
+    except SingularPointError:
+        return point * 1.01, _vectors_at(pencil, point * 1.01, steps, sides)
+
+
+class Surrogate:
+    """A Galerkin projection onto one rational Krylov space, which holds both inputs and outputs.
+
+    Each new point goes where the residuals are largest. What that point then changes in the response
+    is the error that the surrogate had before, and so a cautious estimate of the error that is left.
+    """
+
+    def __init__(
+        self,
+        pencil: Pencil,
+        first: float,
+        band: Band | None,
+        workers: Workers,
+        progress: Progress,
+        largest: int = LARGEST_BASIS,
+    ) -> None:
+        self.pencil, self.band, self._workers, self._progress = pencil, band, workers, progress
+        self._largest = largest
+        model = pencil.model
+        m, p = model.D.shape[::-1]
+        self._sides = (False, True) if max(m, p) <= max(WIDEST_BLOCK, 2 * min(m, p)) else (p < m,)
+        self._width = sum((m, p)[side] for side in self._sides)
+        self._galerkin = Galerkin(pencil)
+        self.points: list[complex] = []
+        self.accuracy = np.inf  # absolute
+        self.converged = False
+        self._changes: list[float] = []
+        self._trusted = 0.0
+        self._probed = np.zeros(0, complex)
+        self._fastest = frequency_scales(model.coefficients)[1]
+        self.singular = has_singular_mass(pencil)
+        self._far: tuple[float, int] | None = None
+        self._add([first])
+        self._previous = self.snapshot
+        if self.singular and (band is None or np.isinf(band[1]) or model.discrete):
+            self._far = asymptote(pencil, max(self._fastest, float(model.discrete)))
+            self._add([self._far[0]], steps=4)
+        elif band is not None:
+            self.extend([self.snapshot.point_at(band[1] if np.isfinite(band[1]) else band[0], ())])
+
+    @property
+    def size(self) -> int:
+        return self._galerkin.basis.size
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self._galerkin, self.band, self._fastest, self.singular, self._far, self._sides)
+
+    def _add(self, points: Sequence[complex], steps: int = 2) -> None:
+        wanted = max(_VECTORS_PER_POINT, self.size // 5)
+        tasks = []
+        for point in points:
+            paired = point.imag != 0 and not self.pencil.model.is_complex
+            tasks.append((point, max(steps, round(wanted / self._width / (1 + paired))), self._sides))
+        for point, vectors in self._workers.map(_vectors_near, self.pencil, tasks):
+            self._galerkin.extend(vectors)
+            self.points.append(point)
+            self._progress.step(f"point {point:.3g}, {self.size} vectors")
+        self.__dict__.pop("snapshot", None)
+
+    def extend(self, points: Sequence[complex]) -> float:
+        """Add points, given in the s-plane; return the change of the response."""
+        self._previous = self.snapshot
+        self._add([simplest(to_native(point, self.pencil.model.discrete)) for point in points])
+        change = self.snapshot.change_from(self._previous)
+        self.accuracy = max(self.accuracy, change)
+        return change
+
+    def include(self, point: complex, steps: int) -> None:
+        """Make the first `steps` moments of each side match at a point of the model's own plane."""
+        self._galerkin.extend(_vectors_at(self.pencil, point, steps, self._sides))
+        self.points.append(point)
+        self.__dict__.pop("snapshot", None)
+
+    def _explore(self) -> None:
+        used = from_native(np.array(self.points, complex), self.pencil.model.discrete)
+        points = self.snapshot.next_points(self._workers.count, used)
+        self._changes.append(self.extend(points))
+        # A point on the axis sees only its own neighbourhood, so it takes several to show convergence.
+        witnesses = -(-3 // len(points)) if any(point.imag for point in points) else 1
+        self.accuracy = max(self._changes[-witnesses:]) if len(self._changes) >= witnesses else np.inf
+        if self.size >= self.pencil.model.size:
+            self.accuracy = 0.0
+
+    @property
+    def noise(self) -> float:
+        """The accuracy that rounding allows."""
+        scale, recent = self.snapshot.size, self._changes[-4:]
+        stalled = (
+            len(recent) == 4 and max(recent) < _NOISY * scale and max(recent[2:]) > 0.5 * max(recent[:2])
+        )
+        return max(recent) if stalled else _NOISE * scale
+
+    @property
+    def exhausted(self) -> bool:
+        return self.size >= self._largest or len(self.points) >= MOST_POINTS
+
+    def refine(self, target: Callable[[], float]) -> None:
+        """Add points until the accuracy meets `target()`, which may be costly and may depend on the surrogate."""
+        wanted, asked_at = np.inf, 0
+        self.converged = False
+        while True:
+            near = self.accuracy <= 0.1 * self.snapshot.size
+            if near and (self.accuracy <= max(wanted, self.noise) or self.size > 1.5 * asked_at):
+                wanted, asked_at = max(target(), self.noise), self.size
+            settled = near and self.accuracy <= wanted
+            suspects = self._suspects(wanted) if settled else []
+            self.converged = settled and not suspects
+            if self.converged or self.exhausted:
+                return
+            if suspects:
+                self.probe(suspects[: max(self._workers.count, 2)])
+            else:
+                self._explore()
+
+    def probe(self, poles: Sequence[complex]) -> float:
+        """Add a point beside each pole; return the change of the response."""
+        self._probed = np.append(self._probed, poles)
+        return self.extend([pole + 1e-3 * abs(pole) for pole in poles])
+
+    def examine(self, points: Sequence[complex]) -> None:
+        """Add points of the s-plane, the least certain first, until the response at all of them has settled."""
+        wanted = np.array([p for p in points if p.imag >= 0 or self.pencil.model.is_complex], complex)
+        while len(wanted) and not self.exhausted:
+            doubt = self.snapshot.uncertainty(wanted) if self.size < self.pencil.model.size else np.zeros(1)
+            if doubt.max() <= self._trusted:
+                return
+            worst = wanted[doubt.argmax()]
+            before = self.snapshot.whole
+            self.extend([simplest(worst)])
+            at = to_native(wanted, before.discrete)
+            now = self.snapshot.whole.response(at)
+            if np.all(gains(now - before.response(at)) <= 1e-6 * gains(now) + self.noise):
+                self._trusted = 2 * doubt.max()  # residuals of this size have proved harmless
+
+    def _verdicts(self) -> Verdicts:
+        probed = self._probed
+        if self.size >= self.pencil.model.size:
+            probed = self.snapshot.poles
+        return Verdicts(self.snapshot.parts, self.band, probed, self._previous.poles)
+
+    def _suspects(self, wanted: float) -> list[complex]:
+        if (
+            self.snapshot.clearly_stable
+            or self.snapshot.window.resonant
+            or not self.snapshot.parts.kept.order
+        ):
+            return []
+        poles = self._verdicts().suspects(min(wanted, 0.1 * self.snapshot.size))
+        return [simplest(pole) for pole in poles if pole.imag >= 0 or self.pencil.model.is_complex]
+
+    def decomposition(self) -> Decomposition:
+        """The current surrogate, split, without the unstable poles that are artefacts of the projection."""
+        snapshot = self.snapshot
+        if snapshot.cleaned is None or snapshot.cleaned[0] != self.accuracy:
+            parts = snapshot.parts
+            if parts.kept.order:
+                parts = self._verdicts().cleaned(max(self.accuracy, self.noise), self.noise)
+            snapshot.cleaned = self.accuracy, parts
+        return snapshot.cleaned[1]
+
+    def with_exact_dc(self, parts: Decomposition) -> Decomposition:
+        """Give the stable part back the DC gain that went with the artefacts."""
+        raw, point = self.snapshot.parts, np.array([float(self.pencil.model.discrete)])
+        if parts is raw or self.points[0] != point[0]:
+            return parts
+        lost = raw.restore(raw.stable).response(point)[0] - parts.restore(parts.stable).response(point)[0]
+        return replace(
+            parts,
+            stable=replace(
+                parts.stable, D=dense(parts.stable.D) + (lost if raw.stable.is_complex else lost.real)
+            ),
+        )
+
+    def expand(self, reduced: Realization, rate: float | None = None) -> Realization:
+        """Carry W and V from the surrogate's states to the user's."""
+        combine = self._galerkin.basis.combine
+        return self.pencil.expand(reduced, combine, combine, rate or self.snapshot.rate)
