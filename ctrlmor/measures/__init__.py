@@ -1,0 +1,1 @@
+"""Norms, errors, moments, passivity and time responses."""

@@ -1,0 +1,235 @@
+"""Runs any method: chooses the order, keeps the surrogate accurate enough, and measures the result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..linalg.matrices import Array, dense
+from ..linalg.schur import stability_margin
+from ..measures.norms import is_stable
+from ..systems.decomposition import finite_part
+from ..systems.realization import Realization, static
+from .judge import Judge
+from .protocol import Candidate, Family, Measurement, Request
+from .registry import METHODS
+from .workspace import Workspace
+
+_ROUNDS = 12  # times that a method may run again on a refined surrogate
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A finished reduction, before it is wrapped. W and V of `model` refer to the user's states."""
+
+    method: str
+    model: Realization
+    candidate: Candidate
+    stable: bool
+    measurement: Measurement | None = None
+    bound: float | None = None  # relative
+    hankel_singular_values: Array | None = None
+    points: tuple[complex, ...] = ()
+    converged: bool = True
+    lost_stability: bool = False
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def run(work: Workspace, request: Request, method: str, options: Mapping[str, Any] | None = None) -> Outcome:
+    """Reduce the workspace's model with a method of the registry."""
+    family = None
+    for round_ in range(_ROUNDS + 1):
+        last = round_ == _ROUNDS
+        family = family or METHODS[method].function(work, request, **(options or {}))
+        judge = Judge(work, request.band, cores=family.parts is not None)
+        candidate, met = _select(work, request, family, judge)
+        whole = candidate.model if family.parts is None else family.parts.restore(candidate.model)
+        derived = work.large and (family.parts is not None or family.from_surrogate)
+        guided = derived or (work.large and family.measure is None and (request.check or bool(request.tol)))
+        measurement = None
+        if last or not (guided and _sharpen(work, request, family, candidate, judge)):
+            if not request.check:
+                break
+            if family.measure is not None:
+                measurement = family.measure(candidate)
+            else:
+                measurement = judge.measure(candidate.model, whole, request.tol, may_enrich=not last)
+            if measurement is not None:
+                break
+        if derived and not last:
+            family = None
+    assert family is not None
+    outcome = Outcome(method, whole, candidate, _is_stable(whole), measurement, points=candidate.points)
+    outcome.notes, outcome.doubts = list(candidate.notes), list(candidate.doubts)
+    outcome.converged = candidate.converged
+    outcome.hankel_singular_values = family.hankel_singular_values
+    if candidate.bound is not None:
+        slack = work.surrogate(request.band).accuracy if work.large else 0.0
+        outcome.bound = judge.gauge.relative(candidate.bound + slack)
+    if guided and work.large:
+        _describe_surrogate(outcome, work, request, derived, settled=not last)
+    if family.expand is not None:
+        outcome.model = family.expand(whole)
+    elif derived:
+        outcome.model = work.surrogate(request.band).expand(whole)
+    _describe_order(outcome, work, request, family, met)
+    _describe_stability(outcome, work, request, family, known=guided or not work.large)
+    return outcome
+
+
+def _is_stable(model: Realization) -> bool:
+    return is_stable(finite_part(model.untracked())[0])
+
+
+def _sharpen(work: Workspace, request: Request, family: Family, candidate: Candidate, judge: Judge) -> bool:
+    """Refine the surrogate as far as this candidate needs; return whether that changed it."""
+    surrogate = work.surrogate(request.band)
+    before = len(surrogate.points)
+    if family.measure is None:
+        judge.settle(candidate.model)
+    if work.large and candidate.relies_on and len(surrogate.points) == before and not surrogate.exhausted:
+        surrogate.examine(candidate.relies_on)
+    return len(surrogate.points) > before or not work.large
+
+
+def _usable(family: Family, order: int) -> Candidate | None:
+    candidate = family.build(order)
+    return None if candidate is None or (family.stable and not _is_stable(candidate.model)) else candidate
+
+
+def _select(work: Workspace, request: Request, family: Family, judge: Judge) -> tuple[Candidate, bool]:
+    """The smallest candidate that meets `tol`, else the largest allowed; and whether `tol` is met."""
+    rest = family.parts.rest.order if family.parts else 0
+    if request.order is not None and request.order < rest:
+        assert family.parts is not None
+        kept = family.parts.kept.order
+        causes = [f"{kept} for unstable or boundary poles, which are kept exactly"] * bool(kept)
+        causes += [f"{rest - kept} for its polynomial part"] * (rest > kept)
+        raise ValueError(
+            f"order {request.order} is too low: sys needs at least {rest} states, {' and '.join(causes)}"
+        )
+    cap = family.largest if request.order is None else min(family.largest, request.order - rest)
+    if request.tol is not None:
+        for order in _orders_to_try(work, request, family, judge, cap):
+            candidate = family.build(order)
+            if candidate is not None and _meets(work, request, family, judge, candidate):
+                return candidate, True
+    for order in range(cap, -1, -1):
+        if (candidate := _usable(family, order)) is not None:
+            return candidate, request.tol is None
+    D = family.parts.stable.D if family.parts else dense(work.form.D)
+    return Candidate(static(D, work.form.discrete)), request.tol is None
+
+
+def _orders_to_try(
+    work: Workspace, request: Request, family: Family, judge: Judge, cap: int
+) -> Iterator[int]:
+    """The error need not fall with the order, so each order is tried, from the lowest that could do."""
+    order = 0
+    if family.measure is None:
+        if family.parts is None:
+            work.prepare(request)
+        if request.band is None:
+            values = work.current_parts(None).balancing.values
+            order = int(np.count_nonzero(values > 1.001 * (request.tol or 0) * judge.gauge.norm))
+    while order < cap:
+        work.progress.step(f"order {order}")
+        yield order
+        order += 1 if family.parts else 1 + order // 100
+    yield cap
+
+
+def _meets(work: Workspace, request: Request, family: Family, judge: Judge, candidate: Candidate) -> bool:
+    tol, model = request.tol or 0.0, candidate.model
+    if family.measure is not None:
+        return family.measure(candidate).error <= tol
+    if not judge.meets(model, tol):
+        return False
+    return _is_stable(model) or not (family.parts or _original_is_stable(work, request))
+
+
+def _original_is_stable(work: Workspace, request: Request) -> bool:
+    if work.large and work.surrogate(request.band).snapshot.clearly_stable:
+        return True
+    parts = work.current_parts(request.band)
+    return parts.kept.order == 0 and len(parts.hidden) == 0
+
+
+def _describe_surrogate(
+    outcome: Outcome, work: Workspace, request: Request, derived: bool, settled: bool
+) -> None:
+    surrogate = work.surrogate(request.band)
+    if derived:
+        outcome.points = outcome.points or tuple(surrogate.points)
+        details = {**outcome.candidate.details, "surrogate_size": surrogate.size}
+        outcome.candidate = replace(outcome.candidate, details=details)
+    if not (surrogate.converged and settled):
+        outcome.converged, outcome.bound = False, None
+        outcome.doubts.append(
+            f"the surrogate has not converged after {len(surrogate.points)} points and {surrogate.size} vectors, "
+            "so the true error may be larger than reported. A narrower `band` or a looser `tol` asks less of it."
+        )
+
+
+def _describe_order(outcome: Outcome, work: Workspace, request: Request, family: Family, met: bool) -> None:
+    order, measured = outcome.model.order, outcome.measurement
+    if request.tol is not None and (not met or (measured is not None and measured.error > request.tol)):
+        outcome.converged = False
+        reached = "" if measured is None else f": the error is {measured.error:.3g}"
+        capped = request.order is not None and request.order < family.largest
+        advice = "Raise `order`" if capped else "Loosen `tol`, give a `band` or try another method"
+        outcome.doubts.append(f"tol={request.tol:g} is not met at order {order}{reached}. {advice}.")
+    elif measured is not None and np.isinf(measured.error) and outcome.stable:
+        outcome.doubts.append(
+            "the error is infinite: the result lacks an unstable or boundary pole of sys, or its growth at "
+            "high frequency. Give a `band`, or use method='balanced', which keeps them."
+        )
+    if request.order is None or (request.tol is not None and met):
+        return
+    if request.order >= work.order:
+        kind = "a minimal realisation" if family.parts or order < work.order else "a full realisation"
+        outcome.notes.append(
+            f"order {request.order} is not below the model's own, {work.order}: this is {kind} of order {order}"
+        )
+    elif order < request.order:
+        minimal = family.parts is not None and outcome.candidate.model.order >= family.largest
+        why = "this is a minimal realisation, to working precision" if minimal else family.why_fewer
+        outcome.notes.append(f"order {order} instead of {request.order}: {why}")
+
+
+def _describe_stability(
+    outcome: Outcome, work: Workspace, request: Request, family: Family, known: bool
+) -> None:
+    """`known` says whether the original's stability can be had without much more work."""
+    parts = family.parts
+    if parts is not None:
+        if parts.kept.order:
+            outcome.notes.append(
+                f"{parts.kept.order} unstable or boundary poles are kept exactly; errors refer to the stable part"
+            )
+        if parts.polynomial:
+            outcome.notes.append(
+                "the model is improper: its polynomial part is kept, and errors refer to the rest"
+            )
+        if len(parts.hidden):
+            growing = stability_margin(parts.hidden, work.form.discrete) < -1e-7 * np.linalg.norm(
+                parts.stable.A
+            )
+            (outcome.doubts if growing.any() else outcome.notes).append(
+                f"sys has {len(parts.hidden)} unstable or boundary poles that no input moves or no output sees. "
+                "The result leaves them out, and no controller can stabilise them."
+            )
+    if outcome.stable or (parts is not None and _is_stable(outcome.candidate.model)):
+        return
+    if parts is None and known and not _original_is_stable(work, request):
+        outcome.notes.append("the result has unstable or boundary poles, as the original has")
+        return
+    outcome.lost_stability = True
+    outcome.doubts.append(
+        f"the reduced model is unstable: method {outcome.method!r} does not preserve stability here. "
+        "method='prescribed_poles' with all its poles, and method='balanced', do."
+    )

@@ -1,0 +1,68 @@
+"""Balancing with Gramians that are limited to a band.
+
+Gawronski and Juang, Int. J. Systems Sci. 21, 1990.
+"""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import scipy.linalg as la
+
+from ..linalg.matrices import Array, adjoint, psd_factor
+from ..measures.norms import is_stable
+from ..systems.axis import Band
+from ..systems.balancing import Balancing
+from ..systems.bilinear import to_continuous
+from ..systems.decomposition import Decomposition
+from ..systems.window import Window
+from .protocol import Candidate, Family
+
+
+def resolvent_integral(A: Array, band: Band) -> Array:
+    """S = (1/2π) ∫ (iνI - A)⁻¹ dν over low ≤ |ν| ≤ high. The limited Gramian is S P + P Sᴴ."""
+    identity = np.eye(len(A))
+    low, high = band
+
+    def log_ratio(top: float, bottom: float) -> Array:
+        with warnings.catch_warnings():  # it warns about errors far below what matters here
+            warnings.simplefilter("ignore")
+            return la.logm(np.linalg.solve(1j * bottom * identity - A, 1j * top * identity - A))
+
+    if np.isinf(high):
+        S = identity / 2 - log_ratio(low, -low) / (2j * np.pi)
+    elif np.iscomplexobj(A):
+        S = (log_ratio(high, low) + log_ratio(-low, -high)) / (2j * np.pi)
+    else:
+        S = log_ratio(high, low) / (1j * np.pi)
+    return S if np.iscomplexobj(A) else S.real
+
+
+def frequency_limited(parts: Decomposition, band: Band, match_dc: bool) -> Family:
+    """At each order, the stable truncation with the least error in the band.
+
+    Limiting both Gramians is usually best, but may lose stability. Limiting only one cannot.
+    """
+    plain = parts.balancing
+    model, values = plain.model, plain.values[: plain.rank]
+    balancings = {"neither": plain}
+    if plain.rank:
+        S, root = resolvent_integral(to_continuous(model).A, band), np.diag(np.sqrt(values))
+        Zc, Zo = (psd_factor(M * values + adjoint(M * values)) for M in (S, adjoint(S)))
+        pairs = {"both": (Zc, Zo), "input": (Zc, root), "output": (root, Zo)}
+        balancings |= {name: Balancing(model, *pair) for name, pair in pairs.items()}
+    window = Window(parts.stable, band)
+
+    def build(order: int) -> Candidate | None:
+        models = {name: balancing.truncate(order, match_dc) for name, balancing in balancings.items()}
+        errors = {name: window.gap(M)(window.grid(M)).max() for name, M in models.items() if is_stable(M)}
+        if not errors:
+            return None
+        best = min(errors, key=errors.__getitem__)
+        return Candidate(models[best], details={"limited_gramians": best})
+
+    why = "further states do nothing in the band"
+    return Family(
+        build, plain.rank, parts, hankel_singular_values=parts.hankel_singular_values, why_fewer=why
+    )

@@ -1,0 +1,1 @@
+"""Pictures. Each function takes finished numbers and returns a `control.ControlPlot`."""

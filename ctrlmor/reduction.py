@@ -1,0 +1,209 @@
+"""The front door: check the request, run a method, and wrap its result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from .errors import warn
+from .linalg.threads import serial_blas
+from .methods.auto import auto
+from .methods.driver import Outcome, run
+from .methods.protocol import Request
+from .methods.registry import METHODS, check_options
+from .methods.workspace import SPARSE_FROM, Workspace
+from .progress import Progress
+from .systems.axis import Band, band_on_axis
+from .systems.base import MatrixSystem
+from .systems.convert import as_system
+from .systems.descriptor import DescriptorSystem
+from .systems.polynomial import polynomial_like
+from .systems.reduced import reduced_system
+from .systems.report import ReductionReport
+from .systems.validation import as_band, as_choice, as_count, as_flag, as_positive
+
+DEFAULT_TOL = 1e-3
+_ALIASES = ("truncate", "matchdc")  # python-control's names for balanced truncation
+
+
+def reduce(
+    sys: Any,
+    order: int | None = None,
+    *,
+    tol: float | None = None,
+    method: str = "auto",
+    band: Band | None = None,
+    match_dc: bool = False,
+    check: bool = True,
+    name: str | None = None,
+    **options: Any,
+) -> Any:
+    """Reduce a linear model to few states, and measure how good the result is.
+
+    Parameters
+    ----------
+    sys : control.StateSpace, control.TransferFunction, scipy.signal LTI object or ctrlmor system
+        The model. It is not changed.
+    order : int, optional
+        The most first-order states that the result may have. With `tol`, a cap.
+    tol : float, optional
+        The relative H∞ error ‖G - Gr‖∞ / ‖G‖∞. The result is the smallest order whose measured
+        error meets it. The default is 1e-3 if `order` is not given either.
+    method : str, optional
+        ``"auto"`` chooses by size and structure, and keeps a stable model stable. The others are
+        ``"balanced"``, ``"krylov"``, ``"lanczos"``, ``"prescribed_poles"``, ``"prima"``, ``"structured"``,
+        ``"second_order"``, ``"svdmor"``, ``"shifting"``, ``"irka"``, ``"hinf"``, ``"hankel"``, ``"modal"``,
+        ``"lqg"``, ``"stochastic"``, ``"positive_real"`` and ``"bounded_real"``.
+    band : (float, float), optional
+        The frequencies, in rad/s, where accuracy counts. `tol` and the reported error refer to them.
+    match_dc : bool, optional
+        Keep the steady-state gain exactly.
+    check : bool, optional
+        With False the error is not measured, and ``report.error`` is None.
+    name : str, optional
+        The name of the result; ``<name>$reduced`` by default.
+    **options
+        The method's own options, which the manual lists, and these:
+
+        solver : callable
+            ``solver(s)`` returns a function ``solve(rhs, transpose)`` that solves (sE - A) x = rhs for
+            a 2-D `rhs`, or the transposed system. It replaces the sparse factorization.
+        executor : concurrent.futures.Executor
+            Where the shifts and the frequency samples of a large model run.
+        progress : bool
+            Show a progress bar. By default one appears on long work, in a terminal or a notebook.
+
+    Returns
+    -------
+    ReducedSystem or DescriptorSystem
+        A `control.StateSpace` with the timebase and labels of `sys`, and with ``report``,
+        ``structured``, ``lift`` and ``project``. An improper or complex result is a
+        `DescriptorSystem` with the same extras.
+
+    Warns
+    -----
+    ReductionWarning
+        If `tol` is missed, stability is lost, or an iteration has not converged.
+
+    Notes
+    -----
+    Unstable and boundary poles are kept exactly, and so is the polynomial part of an improper model.
+    Norms then refer to the stable, proper part.
+
+    Examples
+    --------
+    >>> import ctrlmor
+    >>> rom = ctrlmor.reduce(ctrlmor.models.heat(50), tol=1e-3)
+    >>> rom.report.original_order, rom.nstates < 12, rom.report.error <= 1e-3
+    (2500, True, True)
+    """
+    system = as_system(sys)
+    work = open_workspace(system, options)
+    return reduce_in(system, work, order, tol, method, band, match_dc, check, name, options)
+
+
+def open_workspace(system: MatrixSystem, options: dict[str, Any]) -> Workspace:
+    """A workspace that follows the options common to all methods, which are taken out of `options`."""
+    solver, executor, progress = (options.pop(key, None) for key in ("solver", "executor", "progress"))
+    if solver is not None and not callable(solver):
+        raise TypeError(f"solver must be a function of the shift s, not {solver!r}")
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For Dask, pass client.get_executor()."
+        )
+    bar = Progress(None if progress is None else as_flag(progress, "progress"))
+    return Workspace(system._form(), system.dt, solver, executor, bar)
+
+
+@contextmanager
+def working(work: Workspace) -> Iterator[None]:
+    """Sets BLAS up for the work, and frees the factors and the progress bar afterwards."""
+    try:
+        with serial_blas(work.order <= SPARSE_FROM or (work.large and work.is_sparse)):
+            yield
+    finally:
+        work.progress.close()
+        work.solver.clear()
+
+
+def reduce_in(
+    system: MatrixSystem,
+    work: Workspace,
+    order: Any,
+    tol: Any,
+    method: Any,
+    band: Any,
+    match_dc: Any,
+    check: Any,
+    name: Any,
+    options: dict[str, Any],
+) -> Any:
+    """`reduce`, in a workspace that may have done some of the work already."""
+    method, band = as_choice(method, "method", ("auto", *METHODS, *_ALIASES)), as_band(band)
+    request = Request(
+        None if order is None else as_count(order, "order"),
+        as_positive(tol, "tol") if tol is not None else DEFAULT_TOL if order is None else None,
+        band_on_axis(band, system.dt),
+        as_flag(match_dc, "match_dc") or method == "matchdc",
+        as_flag(check, "check"),
+    )
+    if name is not None and (not isinstance(name, str) or "." in name):
+        raise ValueError(f"name must be a string without a dot, not {name!r}")
+    method = "balanced" if method in _ALIASES else method
+    if method == "auto":
+        check_options(method, options, ())
+    else:
+        METHODS[method].check(request, options)
+    spent = work.factorizations
+    with working(work):
+        if work.order == 0:
+            method, options = "balanced", {}
+        outcome = auto(work, request) if method == "auto" else run(work, request, method, options)
+        return finish(system, work, outcome, band, name, work.factorizations - spent)
+
+
+def finish(
+    system: MatrixSystem,
+    work: Workspace,
+    outcome: Outcome,
+    band: Band | None = None,
+    name: str | None = None,
+    factorizations: int = 0,
+) -> Any:
+    """Report, warn, name and wrap."""
+    measured = outcome.measurement
+    report = ReductionReport(
+        method=outcome.method,
+        original_order=work.order,
+        order=outcome.model.order,
+        error=None if measured is None else measured.error,
+        error_kind=None if measured is None else "exact" if measured.exact else "sampled",
+        error_bound=outcome.bound,
+        stable=outcome.stable,
+        converged=outcome.converged,
+        factorizations=factorizations,
+        points=outcome.points,
+        hankel_singular_values=outcome.hankel_singular_values,
+        band=band,
+        system_name=system.name,
+        notes=(*outcome.notes, *outcome.doubts),
+        details=outcome.candidate.details,
+    )
+    labels = {
+        "name": name or f"{system.name}$reduced",
+        "inputs": system.input_labels,
+        "outputs": system.output_labels,
+    }
+    structured: MatrixSystem | None = None
+    if (form := outcome.candidate.structured) is not None and form.degree == work.form.degree > 1:
+        structured = polynomial_like(system, form.coefficients, form.B, form.outputs, **labels)
+    elif form is not None:
+        kept = form.linearised()
+        structured = DescriptorSystem(kept.A, kept.B, kept.C, kept.D, kept.E, system.dt, **labels)
+    result = reduced_system(outcome.model, system.dt, report, structured, work.maps(outcome.model), **labels)
+    for doubt in outcome.doubts:
+        warn(doubt)
+    return result
