@@ -1,0 +1,63 @@
+"""Choosing the reader. The content decides, because the suffixes in use are many and overlap."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+from .abaqus import read_abaqus
+from .harwell_boeing import TYPE_LINE, read_harwell_boeing
+from .market import BANNER, read_market
+from .mat5 import read_mat5
+from .mat73 import open_mat73
+from .npz import open_npz, read_npy
+from .source import Source, Variable, Variables
+from .table import read_table
+from .text import lines
+
+UNNAMED = ""  # the key of the matrix in a file that holds just one, with no name
+
+_HARWELL_BOEING = {".hb", ".rb", ".rsa", ".rua", ".rra", ".csa", ".cua"}
+
+
+@contextlib.contextmanager
+def open_variables(source: Source) -> Iterator[Variables]:
+    if not source.path.is_file():
+        raise source.error("it is not a regular file")
+    with open(source.path, "rb") as file:
+        head = file.read(128)
+        file.seek(0)
+        if head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
+            yield read_mat5(source, file)
+        elif head[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
+            with open_mat73(source) as variables:
+                yield variables
+        elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            with open_npz(source) as variables:
+                yield variables
+        elif head.startswith(b"\x93NUMPY"):
+            yield {UNNAMED: Variable("matrix", lambda: read_npy(source))}
+        elif head.startswith(b"MATLAB ") and b"MAT-file" in head[:20]:
+            raise source.error("the header of the MAT file is damaged or truncated")
+        elif head.startswith(b"version https://git-lfs"):
+            raise source.error("it is a Git LFS pointer; fetch the data with `git lfs pull`")
+        else:
+            reader = _text_reader(source)
+            yield {UNNAMED: Variable("matrix", lambda: reader(source))}
+
+
+def _text_reader(source: Source) -> Any:
+    with contextlib.closing(lines(source)) as text:
+        head = [raw for _, raw in itertools.islice(text, 100) if raw.strip()]
+    suffix = "." + source.path.name.lower().removesuffix(".gz").rpartition(".")[2]
+    if any(map(BANNER.match, head)):
+        return read_market
+    if any(raw.startswith("# type: ") for raw in head) and any(raw.startswith("# name: ") for raw in head):
+        raise source.error("it is in Octave's text format; save it there with `save -v7`")
+    if suffix in _HARWELL_BOEING or (any(map(TYPE_LINE.match, head[1:3])) and "(" in "".join(head[2:4])):
+        return read_harwell_boeing
+    if suffix == ".mm" or any("matrixmarket" in raw.lower() for raw in head[:1]):
+        raise source.error("its first line must start with %%MatrixMarket", 1)
+    return read_abaqus if suffix == ".mtx" else read_table
