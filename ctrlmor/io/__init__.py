@@ -1,5 +1,6 @@
 """Models and matrices in files."""
 
-from .loading import load
+from .loading import load, load_matrix
+from .saving import save
 
-__all__ = ["load"]
+__all__ = ["load", "load_matrix", "save"]

@@ -1,0 +1,137 @@
+"""The variables that `save` writes, and the way back. docs/files.md specifies them."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import fields
+from typing import Any
+
+import control as ct
+import numpy as np
+import scipy.sparse as sp
+
+from ..linalg.matrices import dense
+from ..linalg.memory import require_memory
+from ..systems.base import MatrixSystem
+from ..systems.convert import as_system
+from ..systems.descriptor import DescriptorSystem
+from ..systems.polynomial import PolynomialSystem, SecondOrderSystem
+from ..systems.reduced import reduced_system
+from ..systems.report import ReductionReport
+from .assembly import Matrices, timebase
+from .records import decoded, encoded, report_values
+from .source import Source, Variables
+
+VERSION = 1
+VERSION_KEY = "ctrlmor_format"
+
+_INFO_KEY = "ctrlmor_info"
+_PREFIX = "structured_"
+_SECOND_ORDER = ("M", "D", "K", "B", "Cp", "Cv")
+
+
+def flatten(sys: Any) -> dict[str, Any]:
+    """The variables of a file for this system."""
+    system = as_system(sys)
+    variables = _first_order(system)
+    info = _labels(system) | {"class": "descriptor", "timebase_open": system.dt is None}
+    if isinstance(sys, ct.StateSpace):
+        info |= {"class": "statespace", "states": sys.state_labels}
+    structured = getattr(sys, "structured", None)
+    if isinstance(system, PolynomialSystem):
+        info["class"], structured = "structured", system
+    if isinstance(getattr(sys, "report", None), ReductionReport):
+        info |= {"class": "reduced", "report": encoded(report_values(sys.report))}
+    if structured is not None:
+        info["structured"], matrices = _structure(as_system(structured))
+        variables |= {_PREFIX + name: M for name, M in matrices.items()}
+    Ts = -1.0 if system.dt is True else float(system.dt or 0)
+    return variables | {"Ts": Ts, VERSION_KEY: float(VERSION), _INFO_KEY: json.dumps(info, allow_nan=False)}
+
+
+def _labels(system: MatrixSystem) -> dict[str, Any]:
+    return {"name": system.name, "inputs": system.input_labels, "outputs": system.output_labels}
+
+
+def _first_order(system: MatrixSystem) -> dict[str, Any]:
+    model = system._realization()
+    matrices = {"A": model.A, "B": model.B, "C": model.C, "D": model.D}
+    return matrices if model.E is None else matrices | {"E": model.E}
+
+
+def _structure(system: MatrixSystem) -> tuple[dict[str, Any], dict[str, Any]]:
+    info = _labels(system)
+    if isinstance(system, SecondOrderSystem):
+        return info | {"form": "second_order"}, {name: getattr(system, name) for name in _SECOND_ORDER}
+    if isinstance(system, PolynomialSystem):
+        matrices = {f"A{i}": M for i, M in enumerate(system.A)} | {f"C{i}": M for i, M in enumerate(system.C)}
+        return info | {"form": "polynomial", "terms": [len(system.A), len(system.C)]}, matrices | {
+            "B": system.B
+        }
+    return info | {"form": "descriptor"}, _first_order(system)
+
+
+def restore(source: Source, variables: Variables, dt: Any) -> Any:
+    """The system that `flatten` was given."""
+    # A workspace saved again from MATLAB may have gained variables like `a` or `dt`.
+    ours = {"A", "B", "C", "D", "E", "Ts", VERSION_KEY}
+    matrices = Matrices(source, {k: v for k, v in variables.items() if k in ours or k.startswith(_PREFIX)})
+    version = np.ravel(matrices.required(VERSION_KEY)).tolist()
+    if len(version) == 1 and isinstance(version[0], float) and version[0] > VERSION:
+        raise source.error(
+            f"it has format version {version[0]:g}, and this release reads versions up to {VERSION}. "
+            "Upgrade ctrlmor."
+        )
+    if version != [VERSION] or _INFO_KEY not in variables:
+        raise source.error(f"{VERSION_KEY} is not a format version, or {_INFO_KEY} is missing")
+    matrices.required("Ts")
+    with source.decoding("the saved model"):
+        info = json.loads(variables[_INFO_KEY].read())
+        unspecified = info["timebase_open"] and not np.any(matrices.get("Ts"))
+        return _rebuilt(matrices, info, timebase(matrices, dt, unspecified))
+
+
+def _rebuilt(matrices: Matrices, info: dict[str, Any], dt: Any) -> Any:
+    labels = {key: info[key] for key in ("name", "inputs", "outputs")}
+    structured = _structured(matrices, info["structured"], dt) if "structured" in info else None
+    if info["class"] == "structured" and structured is not None:
+        if dt:
+            raise matrices.source.error(f"a second-order or polynomial model cannot have dt = {dt}")
+        return structured
+    system = _descriptor(matrices, "", dt, labels)
+    model = system._realization()
+    if info["class"] == "reduced":
+        values, known = decoded(info["report"]), {item.name for item in fields(ReductionReport)}
+        report = ReductionReport(**{key: value for key, value in values.items() if key in known})
+        repr(report)  # raises now, and not at the first print, if a field has the wrong type
+        if "states" in info and (sp.issparse(model.A) or sp.issparse(model.B) or sp.issparse(model.C)):
+            raise ValueError("a StateSpace has sparse matrices")
+        result = reduced_system(model, dt, report, structured, **labels)
+    elif info["class"] == "statespace" and model.E is None and not model.is_complex:
+        parts = model.A, model.B, model.C, model.D
+        size = sum(16 * M.shape[0] * M.shape[1] for M in parts)
+        require_memory(size, f"{matrices.source.path}: its StateSpace", "Save it as a DescriptorSystem.")
+        result = ct.StateSpace(*map(dense, parts), dt, remove_useless_states=False, **labels)
+    else:
+        return system
+    if isinstance(result, ct.StateSpace) and len(info.get("states", ())) == result.nstates > 0:
+        result.set_states(info["states"])
+    return result
+
+
+def _descriptor(matrices: Matrices, prefix: str, dt: Any, labels: dict[str, Any]) -> DescriptorSystem:
+    A, B, C, D = (matrices.required(prefix + name) for name in "ABCD")
+    return DescriptorSystem(A, B, C, D, matrices.optional(prefix + "E"), dt, **labels)
+
+
+def _structured(matrices: Matrices, info: dict[str, Any], dt: Any) -> MatrixSystem:
+    labels = {key: info[key] for key in ("name", "inputs", "outputs")}
+    if info["form"] == "second_order":
+        return SecondOrderSystem(*(matrices.required(_PREFIX + name) for name in _SECOND_ORDER), **labels)
+    if info["form"] == "polynomial":
+        A, C = (
+            [matrices.required(f"{_PREFIX}{name}{i}") for i in range(count)]
+            for name, count in zip("AC", info["terms"], strict=True)
+        )
+        return PolynomialSystem(A, matrices.required(_PREFIX + "B"), C, **labels)
+    return _descriptor(matrices, _PREFIX, dt, labels)

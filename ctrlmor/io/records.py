@@ -1,0 +1,71 @@
+"""The values of a report as strict JSON."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..systems.report import ReductionReport
+
+_ARRAY_TYPES = {"b": "bool", "i": "int64", "u": "uint64", "f": "float64", "c": "complex128", "U": "str"}
+
+
+def report_values(report: ReductionReport) -> dict[str, Any]:
+    return {item.name: getattr(report, item.name) for item in fields(report)}
+
+
+def encoded(value: Any) -> Any:
+    """What JSON lacks becomes an object with one key that starts with $, so that `decoded` restores it."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in _ARRAY_TYPES:
+        return {"$array": [_ARRAY_TYPES[value.dtype.kind], value.shape, encoded(value.ravel().tolist())]}
+    if isinstance(value, Mapping):
+        if all(isinstance(key, str) and not key.startswith("$") for key in value):
+            return {key: encoded(item) for key, item in value.items()}
+        return {"$map": encoded(list(value.items()))}
+    if isinstance(value, list | tuple):
+        return [encoded(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, complex):
+        return {"$complex": encoded([value.real, value.imag])}
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": str(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise TypeError(f"the report holds a {type(value).__name__}, which cannot be saved")
+
+
+def decoded(value: Any) -> Any:
+    match value:
+        case list():
+            return tuple(map(decoded, value))
+        case {"$array": [dtype, shape, items]}:
+            if dtype not in _ARRAY_TYPES.values():
+                raise ValueError(f"unknown array type {dtype!r}")
+            return np.array(decoded(items), dtype).reshape(shape)
+        case {"$map": pairs}:
+            return dict(decoded(pairs))
+        case {"$complex": parts}:
+            return complex(*decoded(parts))
+        case {"$float": text}:
+            return float(text)
+        case dict():
+            return {key: decoded(item) for key, item in value.items()}
+    return value
+
+
+def readable(value: Any) -> Any:
+    """For other programs: arrays are lists, infinity is "inf", and a complex number has real and imag."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, Mapping):
+        return {str(key): readable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [readable(item) for item in value]
+    if isinstance(value, complex):
+        return readable({"real": value.real, "imag": value.imag})
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value if value is None or isinstance(value, int | float) else str(value)
