@@ -41,13 +41,13 @@ class Gauge:
     def norm(self) -> float:
         if self._balancing is None:
             return self.estimate.value
-        proxy = self._proxy(self.estimate.value)
+        proxy = self.proxy(self.estimate.value)
         return certified_peak(self.window.gain, self.window.grid(), proxy, self.estimate).value
 
     def relative(self, error: float) -> float:
         return error / self.norm if self.norm else (np.inf if error else 0.0)
 
-    def _proxy(self, level: float) -> Realization:
+    def proxy(self, level: float) -> Realization:
         """A smaller model with the same level crossings, to a ten-thousandth of the level."""
         if self._balancing is None:
             return self.window.reference
@@ -58,7 +58,7 @@ class Gauge:
         gap, grid = self.window.gap(model), self.window.grid(model)
         peak = sampled_peak(gap, grid)
         if certify and self.exact and model.E is None:
-            return certified_peak(gap, grid, self._proxy(peak.value) - model, peak)
+            return certified_peak(gap, grid, self.proxy(peak.value) - model, peak)
         return peak
 
 
