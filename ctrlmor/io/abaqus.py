@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,9 @@ from ..linalg.matrices import Array, Matrix
 from .numerals import has_twins, mirrored, records, whole
 from .source import Source
 from .text import lines, shown
+
+# The uneven blanks tell such a line from one of a table with five columns.
+NODAL_LINE = re.compile(r"\s*-?\d+,\d+, +-?\d+,\d+, *[-+]?\d\.\d+[EeDd][-+]\d+\s*$")
 
 _DOFS = 2**20  # a (node, dof) pair is held as node * _DOFS + dof, which sorts the same way
 _BANNER_HINT = "Start it with '%%MatrixMarket matrix coordinate real general' (or symmetric)"

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import InsufficientMemoryError, warn
 from ..linalg.matrices import Matrix, dense, is_zero
@@ -57,26 +56,26 @@ class Matrices:
     def has(self, *names: str) -> bool:
         return any(key.lower() == name.lower() for key in self.variables for name in names)
 
-    def get(self, *names: str) -> Any:
+    def read(self, *names: str) -> Any:
         key = self.spelling(*names)
         if key is None:
-            return None
+            raise self.source.error(f"the matrix {names[0]} is missing; {inventory(self.variables)}")
         value = self.variables[key].read()
         if isinstance(value, str | dict):
-            raise self.source.error(f"{key} is text or a struct, not a matrix of numbers")
-        if sp.issparse(value):
-            require_memory(100 * max(value.shape), f"{self.source.path}: {key}", "Check its stated size.")
+            raise self.source.error(f"{key or 'it'} is text or a struct, not a matrix of numbers")
+        return value
+
+    def required(self, *names: str) -> Any:
+        """A matrix for a system, which spends memory on each state and signal, however sparse it is."""
+        value = self.read(*names)
+        size = 200 * max(getattr(value, "shape", ()), default=0)
+        require_memory(size, f"{self.source.path}: a model with this {names[0]}", "Check its stated size.")
         return value
 
     def optional(self, *names: str) -> Any:
         """None also for [], which is MATLAB's way to leave a matrix out."""
-        value = self.get(*names)
+        value = self.required(*names) if self.has(*names) else None
         return None if 0 in getattr(value, "shape", ()) else value
-
-    def required(self, *names: str) -> Any:
-        if not self.has(*names):
-            raise self.source.error(f"the matrix {names[0]} is missing; {inventory(self.variables)}")
-        return self.get(*names)
 
     def hold_model(self) -> bool:
         return self.has("A", "MA", "MCA") or (self.has("M") and self.has("K"))

@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
-from .abaqus import read_abaqus
+from .abaqus import NODAL_LINE, read_abaqus
 from .harwell_boeing import TYPE_LINE, read_harwell_boeing
 from .market import BANNER, read_market
 from .mat5 import read_mat5
@@ -60,4 +60,4 @@ def _text_reader(source: Source) -> Any:
         return read_harwell_boeing
     if suffix == ".mm" or any("matrixmarket" in raw.lower() for raw in head[:1]):
         raise source.error("its first line must start with %%MatrixMarket", 1)
-    return read_abaqus if suffix == ".mtx" else read_table
+    return read_abaqus if suffix == ".mtx" or (head and all(map(NODAL_LINE.match, head))) else read_table

@@ -167,4 +167,4 @@ def _matrix(source: Source, name: str | None, or_only: bool = False) -> Any:
             name = found[0]
         elif UNNAMED in variables:
             raise source.error(f"its one matrix has no name, so leave out name={name!r}")
-        return Matrices(source, variables).required(name)
+        return Matrices(source, variables).read(name)

@@ -8,7 +8,6 @@ from typing import Any
 
 import control as ct
 import numpy as np
-import scipy.sparse as sp
 
 from ..linalg.matrices import dense
 from ..linalg.memory import require_memory
@@ -84,10 +83,10 @@ def restore(source: Source, variables: Variables, dt: Any) -> Any:
         )
     if version != [VERSION] or _INFO_KEY not in variables:
         raise source.error(f"{VERSION_KEY} is not a format version, or {_INFO_KEY} is missing")
-    matrices.required("Ts")
+    Ts = matrices.required("Ts")
     with source.decoding("the saved model"):
         info = json.loads(variables[_INFO_KEY].read())
-        unspecified = info["timebase_open"] and not np.any(matrices.get("Ts"))
+        unspecified = info["timebase_open"] and not np.any(Ts)
         return _rebuilt(matrices, info, timebase(matrices, dt, unspecified))
 
 
@@ -104,8 +103,6 @@ def _rebuilt(matrices: Matrices, info: dict[str, Any], dt: Any) -> Any:
         values, known = decoded(info["report"]), {item.name for item in fields(ReductionReport)}
         report = ReductionReport(**{key: value for key, value in values.items() if key in known})
         repr(report)  # raises now, and not at the first print, if a field has the wrong type
-        if "states" in info and (sp.issparse(model.A) or sp.issparse(model.B) or sp.issparse(model.C)):
-            raise ValueError("a StateSpace has sparse matrices")
         result = reduced_system(model, dt, report, structured, **labels)
     elif info["class"] == "statespace" and model.E is None and not model.is_complex:
         parts = model.A, model.B, model.C, model.D

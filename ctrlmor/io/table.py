@@ -16,7 +16,7 @@ from .text import Line, batches, lines, shown
 Row = tuple[int, list[str]]
 
 _SHEET_ERROR = r"#(?:N/?A|NV|DIV/0!|[A-Z]+[!?]|#{2,}(?=[,;\t]))"
-_COMMENT = re.compile(rf"(?!{_SHEET_ERROR})(?:#|%|!|//)")
+_COMMENT = re.compile(rf"(?!{_SHEET_ERROR})(?:#|%|!|//|```)")
 # A cell that stands where a number should, even if it is none, is never taken for a label.
 _VALUE = re.compile(
     rf"""[-+(\[='"<>~$]*(?:[.,]?\d|(?:nan|inf|infinity|na|n/a|null|none|true|false|\?|-+|\*+)$)|{_SHEET_ERROR}""",
@@ -47,8 +47,9 @@ def read_table(source: Source) -> Array:
         start += 1
     if start == len(body):
         raise source.error(f"it holds no numbers: it starts with {shown(body[0][1])}", body[0][0])
-    # An empty corner above a filled first column marks that column as an index, even if it holds numbers.
     header = _cells(source, body[start - 1], delimiter) if start else []
+    _require_named_columns(source, header, body[-1], delimiter)
+    # An empty corner above a filled first column marks that column as an index, even if it holds numbers.
     indexed = len(header) == width > 1 and not header[0] and all(header[1:])
     body = body[start:]
     plain = delimiter != ";" and source.decimal != "," and not indexed
@@ -70,7 +71,7 @@ def _delimiter(source: Source, texts: list[str]) -> str | None:
     """What separates the cells of the last lines, where no title can mislead. None stands for blanks."""
     numeric = [text for text in texts if not re.search(r"[^\W\dEeDdIiJj]", _QUOTED.sub("", text))]
     numeric = [text for text in numeric if re.search(r"\d", text)]
-    bare = [_QUOTED.sub("0", text).strip().rstrip(";") for text in numeric or texts[-1:]]
+    bare = [_QUOTED.sub("0.", text).strip().rstrip(";") for text in numeric or texts[-1:]]
     delimiter: str | None
     if any(";" in text for text in bare[-2:]):
         delimiter = ";"
@@ -84,7 +85,7 @@ def _delimiter(source: Source, texts: list[str]) -> str | None:
         return _lone_comma(source, bare)
     else:
         commas = [text for text in bare if "," in text]
-        between_blanks = all(re.search(r"\d\s+[-+]?\d", text) and ", " not in text for text in commas)
+        between_blanks = all(re.search(r"[\d.]\s+[-+]?\d", text) and ", " not in text for text in commas)
         delimiter = None if between_blanks else ","
     if len(re.split(r"[\s,;|]+", bare[-1])) > 1:
         source.delimiters.add(delimiter)
@@ -134,6 +135,15 @@ def _is_heading(cells: list[str], last: list[str]) -> bool:
     return values == 0 or (len(cells) != width and 2 * values <= len(filled) and not _VALUE.match(filled[0]))
 
 
+def _require_named_columns(source: Source, header: list[str], last: Line, delimiter: str | None) -> None:
+    """Empty columns at either side are margins, unless the header names them."""
+    cells = last[1].split(delimiter)
+    if len(header) > 1 and len(cells) >= len(header):
+        for name, cell in zip(header, cells, strict=False):
+            if name and not cell.strip():
+                raise source.error(f"a value is missing in the column {shown(name)}", last[0])
+
+
 def _without_index(source: Source, rows: list[Row]) -> list[Row]:
     labels = ["".join(cells[:1]) for _, cells in rows]
     counted = labels in ([str(k + base) for k in range(len(rows))] for base in (0, 1))
@@ -171,7 +181,8 @@ def _values(source: Source, rows: list[Row], delimiter: str | None) -> Array:
     first, width = rows[0][0], len(rows[0][1])
     for line, cells in rows:
         if len(cells) != width:
-            raise source.error(f"it has {len(cells)} values, but line {first} has {width}", line)
+            hint = f". {_ASK}" if delimiter == "," and {len(cells), width} == {1, 2} else ""
+            raise source.error(f"the row has length {len(cells)}, but line {first} has {width}{hint}", line)
     mark = source.decimal or _decimal_mark(source, rows, delimiter)
     other = "," if mark == "." else "."
     grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{mark}]\d*)?")
