@@ -54,17 +54,25 @@ class Basis:
     def add_tracked(self, vectors: Array, tolerance: float = DEFLATION) -> tuple[Array, Array]:
         """Like `add`, and also the indices of the vectors that were not deflated.
 
-        This is block Gram-Schmidt applied twice.
+        This is block Gram-Schmidt, applied twice, and again if cancellation within the block has magnified
+        the rounding errors of the first pass.
         """
         X = np.array(vectors, self.dtype, order="C")
         X /= np.maximum(abs(X).max(axis=1, keepdims=True, initial=0), TINY)
         floor = tolerance * np.sqrt(np.vecdot(X, X).real)
+        kept = np.arange(len(X))
         self._remove_known(X)
-        kept = _orthonormalise(X, floor)[: self.length - self.size]
-        X = X[: len(kept)]
-        if self.size and len(kept):
+        while True:
+            survivors, sizes = _orthonormalise(X, floor)
+            X, kept, floor = X[: len(survivors)], kept[survivors], floor[survivors] / sizes
+            if not (self.size and len(kept)):
+                break
             self._remove_known(X)
-            X = np.linalg.inv(np.linalg.cholesky(X @ adjoint(X))) @ X
+            gram = X @ adjoint(X)
+            if np.linalg.eigvalsh(gram)[0] > 0.25:
+                X = np.linalg.inv(np.linalg.cholesky(gram)) @ X
+                break
+        X, kept = X[: self.length - self.size], kept[: self.length - self.size]
         self._store(X)
         return X, kept
 
@@ -85,9 +93,10 @@ class Basis:
             self.size += 1
 
 
-def _orthonormalise(X: Array, floor: Array) -> Array:
-    """Move an orthonormal basis of the rows to the top of X; return which rows gave one."""
+def _orthonormalise(X: Array, floor: Array) -> tuple[Array, Array]:
+    """Move an orthonormal basis of the rows to the top of X; return which rows gave one, and by what norm."""
     kept: list[int] = []
+    sizes = np.zeros(len(X))
     for i, x in enumerate(X):
         Q = X[: len(kept)]
         size = np.linalg.norm(x)
@@ -99,7 +108,8 @@ def _orthonormalise(X: Array, floor: Array) -> Array:
         if size > floor[i]:
             np.divide(x, size, out=X[len(kept)])
             kept.append(i)
-    return np.array(kept, int)
+            sizes[i] = size
+    return np.array(kept, int), sizes[kept]
 
 
 def real_rows(vectors: Array) -> Array:
