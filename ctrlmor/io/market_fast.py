@@ -21,13 +21,13 @@ _FORTRAN = bytes.maketrans(b"Dd", b"Ee")
 
 
 def _packed(flags: Array) -> Array:
-    return np.packbits(flags, bitorder="little").view("<u8")
+    bits = np.packbits(flags, bitorder="little")
+    return np.concatenate([bits, np.zeros(8 - len(bits) % 8, np.uint8)]).view("<u8")
 
 
-def _mask(block: bytes, characters: bytes) -> Array:
-    codes = np.frombuffer(block, np.uint8)
-    masks = [_packed(codes == character) for character in characters if character in block]
-    return functools.reduce(np.bitwise_or, masks) if masks else np.zeros(len(block) // 64, "<u8")
+def _mask(codes: Array, characters: bytes, sample: bytes) -> Array:
+    masks = [_packed(codes == character) for character in characters if character in sample]
+    return functools.reduce(np.bitwise_or, masks) if masks else np.zeros((len(codes) + 7) // 64 + 1, "<u8")
 
 
 def _past_run(cursors: Array, mask: Array) -> Array:
@@ -48,12 +48,14 @@ def _past_one(cursors: Array, mask: Array) -> Array:
     return total
 
 
-def well_formed(block: bytes, width: int) -> bool:
-    """Whether each line is blank, or two indices and `width` plain decimal numbers."""
-    block += bytes(64 - len(block) % 64)
-    digit = _packed(np.frombuffer(block, np.uint8) - np.uint8(48) < 10)
-    blank, end = _mask(block, b" \t"), _mask(block, b"\n")
-    sign, point, exponent = _mask(block, b"+-"), _mask(block, b"."), _mask(block, b"eE")
+def well_formed(block: bytes, width: int, sample: bytes | None = None) -> bool:
+    """Whether each line is blank, or two indices and `width` plain decimal numbers.
+
+    With a `sample`, only its blanks, signs and letters are allowed, which saves looking for the others.
+    """
+    codes, sample = np.frombuffer(block, np.uint8), sample or block
+    digit, end = _packed(codes - np.uint8(48) < 10), _packed(codes == ord("\n"))
+    blank, sign, point, exponent = (_mask(codes, kind, sample) for kind in (b" \t", b"+-", b".", b"eE"))
     at = end << 1
     at[1:] |= end[:-1] >> 63
     at[0] |= 1
@@ -66,8 +68,8 @@ def well_formed(block: bytes, width: int) -> bool:
         at = _past_run(_past_one(_past_run(at & (digit | point), digit), point), digit)
         at = (at & ~exponent) | _past_run(_past_one(_past_one(at & exponent, exponent), sign) & digit, digit)
     at = _past_run(at, blank) | empty
-    if b"\r" in block:
-        at = _past_one(at, _mask(block, b"\r"))
+    if b"\r" in sample:
+        at = _past_one(at, _mask(codes, b"\r", sample))
     return np.array_equal(at & end, end)
 
 
@@ -76,10 +78,11 @@ def _checked(source: Source, skip: int, width: int) -> Iterator[bytes]:
         if skip:
             head = block.splitlines(keepends=True)[:skip]
             block, skip = block[sum(map(len, head)) :], skip - len(head)
-        if b"D" in block or b"d" in block:
+        sample = block[:65536]
+        if b"D" in sample or b"d" in sample or not well_formed(block, width, sample):
             block = block.translate(_FORTRAN)
-        if not well_formed(block, width):
-            raise ValueError("a line needs the slow reader")
+            if not well_formed(block, width):
+                raise ValueError("a line needs the slow reader")
         yield block
 
 
