@@ -7,6 +7,8 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from .errors import warn
 from .linalg.threads import serial_blas
 from .methods.auto import auto
@@ -143,12 +145,15 @@ def reduce_in(
 ) -> Any:
     """`reduce`, in a workspace that may have done some of the work already."""
     method, band = as_choice(method, "method", ("auto", *METHODS, *_ALIASES)), as_band(band)
+    if order is None and tol is None and options.get("poles") is not None:
+        order = np.size(options["poles"])
     request = Request(
         None if order is None else as_count(order, "order"),
         as_positive(tol, "tol") if tol is not None else DEFAULT_TOL if order is None else None,
         band_on_axis(band, system.dt),
         as_flag(match_dc, "match_dc") or method == "matchdc",
         as_flag(check, "check"),
+        tol_is_default=order is None and tol is None,
     )
     if name is not None and (not isinstance(name, str) or "." in name):
         raise ValueError(f"name must be a string without a dot, not {name!r}")

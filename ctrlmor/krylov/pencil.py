@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg.matrices import Array, Matrix, adjoint, is_hermitian, power_of_two
-from ..linalg.scales import frequency_scales, skew_scales, state_profiles
+from ..linalg.scales import frequency_scales, local_scales, skew_scales, state_profiles
 from ..linalg.shifted import Solver
-from ..linalg.views import ScaledSolver
+from ..linalg.views import AdjointSolver, CompanionSolver, ScaledSolver
 from ..systems.realization import Polynomial, Realization
 
 Combine = Callable[[Array], Array]  # coefficients, one column each -> vectors, one row each
@@ -42,6 +42,10 @@ class Pencil:
         total = (rows, columns) if self.rows is None else (rows * self.rows, columns * self.columns)
         return Pencil(self.model.scaled(rows, columns), ScaledSolver(self.solver, rows, columns), *total)
 
+    def dual(self) -> Pencil:
+        """The first-order pencil with inputs and outputs exchanged."""
+        return Pencil(self.model.linearised().dual().as_polynomial(), AdjointSolver(self.solver))
+
     def evened(self) -> Pencil:
         """Scaled on both sides alike, which changes no Galerkin projection, to an E with a unit diagonal."""
         coefficients = self.model.coefficients
@@ -67,7 +71,17 @@ class Pencil:
         model = self.model
         if model.degree > 1 or all(self.hermitian):
             return self
-        t = skew_scales(*state_profiles(self.solver, point, model.coefficients[1], model.B, model.outputs[0]))
+        pencil = self._similar(local_scales(model.coefficients))
+        model = pencil.model
+        t = skew_scales(
+            *state_profiles(pencil.solver, point, model.coefficients[1], model.B, model.outputs[0])
+        )
+        if t is None:
+            return pencil
+        pencil = pencil._similar(t)
+        return pencil._similar(local_scales(pencil.model.coefficients))
+
+    def _similar(self, t: Array | None) -> Pencil:
         return self if t is None else self.scaled(1 / t, t)
 
     def expand(self, reduced: Realization, right: Combine, left: Combine, rate: float = 1.0) -> Realization:
@@ -82,6 +96,14 @@ class Pencil:
         return replace(
             reduced, V=(V[0] if d == 1 else np.hstack(V)).T, W=(W[0] if d == 1 else np.hstack(W)).conj()
         )
+
+
+def first_order(pencil: Pencil) -> Pencil:
+    """The linearisation of an unscaled pencil, solved with factors of the original size."""
+    model = pencil.model
+    if model.degree == 1:
+        return pencil
+    return Pencil(model.linearised().as_polynomial(), CompanionSolver(pencil.solver, model.coefficients))
 
 
 def from_rows(rows: Array) -> Combine:

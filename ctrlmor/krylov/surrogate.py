@@ -12,7 +12,7 @@ from ..errors import SingularPointError
 from ..linalg.matrices import Array, dense, gains, simplest
 from ..linalg.parallel import Workers
 from ..linalg.scales import frequency_scales
-from ..progress import Progress
+from ..progress import Progress, logger
 from ..systems.axis import Band, from_native, to_native
 from ..systems.decomposition import Decomposition
 from ..systems.realization import Realization
@@ -83,6 +83,7 @@ class Surrogate:
         self.converged = False
         self._changes: list[float] = []
         self._trusted = 0.0
+        self._included: dict[complex, int] = {}
         self._probed = np.zeros(0, complex)
         self._fastest = frequency_scales(model.coefficients)[1]
         self.singular = has_singular_mass(pencil)
@@ -121,10 +122,14 @@ class Surrogate:
         self._add([simplest(to_native(point, self.pencil.model.discrete)) for point in points])
         change = self.snapshot.change_from(self._previous)
         self.accuracy = max(self.accuracy, change)
+        logger.debug("the response, of size %.3g, changed by %.3g", self.snapshot.size, change)
         return change
 
     def include(self, point: complex, steps: int) -> None:
         """Make the first `steps` moments of each side match at a point of the model's own plane."""
+        if self._included.get(point, 0) >= steps:
+            return
+        self._included[point] = steps
         self._galerkin.extend(_vectors_at(self.pencil, point, steps, self._sides))
         self.points.append(point)
         self.__dict__.pop("snapshot", None)
@@ -229,7 +234,10 @@ class Surrogate:
             ),
         )
 
-    def expand(self, reduced: Realization, rate: float | None = None) -> Realization:
+    def combine(self, coefficients: Array) -> Array:
+        """The full vectors, one per row, that columns of the surrogate's coordinates stand for."""
+        return self._galerkin.basis.combine(coefficients)
+
+    def expand(self, reduced: Realization) -> Realization:
         """Carry W and V from the surrogate's states to the user's."""
-        combine = self._galerkin.basis.combine
-        return self.pencil.expand(reduced, combine, combine, rate or self.snapshot.rate)
+        return self.pencil.expand(reduced, self.combine, self.combine, self.snapshot.rate)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 
 from ..errors import SingularPencilError, SingularPointError
 from .matrices import Array, Matrix, adjoint, dense, power_of_two
@@ -92,6 +93,24 @@ def skew_scales(x: Array, y: Array) -> Array | None:
             negligible, np.where(x > y, np.maximum(x / level, 1), np.minimum(level / y, 1)), np.sqrt(x / y)
         )
     return power_of_two(t)
+
+
+def local_scales(coefficients: Sequence[Matrix]) -> Array | None:
+    """Scales t that give each state as much coupling out as in, or None if it has that nearly.
+
+    These are a few sweeps of Osborne's balancing, damped so that all states can move at once.
+    """
+    A = abs(coefficients[0])
+    squares, t = A * A, np.ones(A.shape[0])
+    diagonal = squares.diagonal()
+    squares = squares - (sp.diags_array(diagonal) if sp.issparse(A) else np.diag(diagonal))
+    for _ in range(30):
+        rows, columns = (squares @ t**2) / t**2, (squares.T @ t**-2) * t**2
+        step = np.divide(rows, columns, out=np.ones(len(t)), where=(rows > 0) & (columns > 0)) ** 0.125
+        if max(step.max(), 1 / step.min()) < 1.2:
+            break
+        t *= step
+    return None if t.max() <= 4 * t.min() else power_of_two(t)
 
 
 def balancing_scales(A: Array, B: Array, C: Array) -> Array:

@@ -66,9 +66,11 @@ class ShiftedSolver:
 
     def prepare(self, point: complex) -> None:
         """Factor at a point, or raise SingularPointError."""
-        self._factors(self._key(point))
+        point = self._key(point)
+        factors = self._factors(point)
         if self._user is not None:  # only its answers can show that it fails
-            self.solve(point, np.random.default_rng(0).uniform(0.5, 1.5, (self.coefficients[0].shape[0], 1)))
+            K, size = self._assemble(point)
+            _trial_solve(factors, K, size, point)
 
     def release(self, point: complex) -> None:
         with self._lock:
@@ -168,21 +170,25 @@ def _on_a_pole(point: complex) -> SingularPointError:
     )
 
 
-def _verified(factors: Factors, K: Matrix, size: Matrix, point: complex, last: bool) -> Factors:
-    """The factors, with iterative refinement if a trial solve shows that they need it."""
+def _trial_solve(factors: Factors, K: Matrix, size: Matrix, point: complex) -> float:
+    """The componentwise backward error for a random right-hand side. Raises if K is singular."""
     row_size = size @ np.ones((K.shape[0], 1))
     b = (row_size * np.random.default_rng(0).uniform(0.5, 1.5, row_size.shape)).astype(K.dtype)
+    with np.errstate(all="ignore"):
+        x = factors.solve(b, False)
+        terms = size @ abs(x)
+        if not np.isfinite(terms).all():
+            return np.inf
+        if abs(x).max() > 1 / np.sqrt(EPS) and _is_singular(factors, size, x):
+            raise _on_a_pole(point)
+        return float((abs(b - K @ x) / (terms + abs(b) + TINY)).max())
+
+
+def _verified(factors: Factors, K: Matrix, size: Matrix, point: complex, last: bool) -> Factors:
+    """The factors, with iterative refinement if a trial solve shows that they need it."""
     for refinements in range(3):
         candidate = _refined(factors, K, refinements)
-        with np.errstate(all="ignore"):
-            x = candidate.solve(b, False)
-            terms = size @ abs(x)
-            if not np.isfinite(terms).all():
-                raise RuntimeError("the solution overflows")
-            if abs(x).max() > 1 / np.sqrt(EPS) and _is_singular(factors, size, x):
-                raise _on_a_pole(point)
-            error = (abs(b - K @ x) / (terms + abs(b) + TINY)).max()
-        if error <= _BACKWARD_ERROR:
+        if (error := _trial_solve(candidate, K, size, point)) <= _BACKWARD_ERROR:
             return candidate
     if last and error <= np.sqrt(EPS):
         return candidate
@@ -229,10 +235,11 @@ def _checked_user_factors(user: UserSolver, point: complex, K: Matrix, size: Mat
             raise ValueError(f"`solver` returned shape {x.shape} for a right-hand side of shape {rhs.shape}")
         given = np.linalg.norm(rhs, axis=0)
         terms = np.linalg.norm((size.T if transpose else size) @ abs(x), axis=0)
-        if not np.all(EPS * terms <= 0.1 * given):
+        if not np.isfinite(terms).all():
             raise _on_a_pole(point)
         residual = np.linalg.norm(rhs - (K.T if transpose else K) @ x, axis=0)
-        if np.any(residual > np.minimum(_USER_BACKWARD_ERROR * (terms + given), 1e-3 * given)):
+        allowed = np.minimum(_USER_BACKWARD_ERROR * (terms + given), 1e-3 * given) + _BACKWARD_ERROR * terms
+        if np.any(residual > allowed):
             raise SingularPointError(
                 f"`solver` is inaccurate at the point {point:.12g}: relative residual "
                 f"{np.max(residual / (given + TINY)):.1e}. It must solve (sE - A) x = rhs, or the "

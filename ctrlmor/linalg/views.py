@@ -60,3 +60,16 @@ class CompanionSolver:
 
     def release(self, point: complex) -> None:
         self.inner.release(point)
+
+
+@dataclass(frozen=True)
+class AdjointSolver:
+    """Solves with Σ sⁱAᵢᴴ."""
+
+    inner: Solver
+
+    def solve(self, point: complex, rhs: Array, adjoint: bool = False) -> Array:
+        return self.inner.solve(point.conjugate(), rhs, not adjoint)
+
+    def release(self, point: complex) -> None:
+        self.inner.release(point.conjugate())

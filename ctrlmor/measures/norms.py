@@ -5,22 +5,38 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as la
 
-from ..linalg.schur import stable_mask
+from ..errors import SingularPointError
+from ..linalg.schur import schur_eigenvalues, stable_mask
+from ..linalg.shifted import ShiftedSolver
 from ..systems.axis import Band, from_native
 from ..systems.balancing import controllability_factor
+from ..systems.decomposition import finite_part
 from ..systems.realization import Realization
 from ..systems.window import Window
 from .peaks import Peak, certified_peak
 
+_STIFF = 1e-10
+
 
 def is_stable(model: Realization) -> bool:
-    """Whether all poles of a model without an E are stable beyond rounding."""
+    """Whether all finite poles are stable beyond rounding."""
+    model = finite_part(model.untracked())[0]
     if model.order == 0:
         return True
     if not np.isfinite(model.A).all():
         return False
     A = la.matrix_balance(model.A, permute=False)[0]
-    return bool(stable_mask(la.schur(A, check_finite=False)[0], model.discrete).all())
+    T = la.schur(A, check_finite=False)[0]
+    stable, size = stable_mask(T, model.discrete), abs(schur_eigenvalues(T))
+    if stable.all() or model.discrete or size[~stable].max() > _STIFF * size.max():
+        return bool(stable.all())
+    # Slow poles drown in the rounding errors of very fast ones, but they are the fast poles of the inverse.
+    try:
+        T = la.schur(ShiftedSolver([A]).solve(0.0, np.eye(len(A))), check_finite=False)[0]
+    except SingularPointError:
+        return False
+    slow = abs(schur_eigenvalues(T)) * _STIFF * size.max() > 0.5
+    return bool(stable_mask(T, False)[slow].all())
 
 
 def peak_gain(model: Realization, band: Band | None = None) -> Peak:

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..linalg.matrices import Array, dense
+from ..linalg.matrices import Array
 from ..linalg.schur import stability_margin
 from ..measures.norms import is_stable
-from ..systems.decomposition import finite_part
-from ..systems.realization import Realization, static
+from ..systems.realization import Realization
 from .judge import Judge
 from .protocol import Candidate, Family, Measurement, Request
 from .registry import METHODS
+from .selection import select
 from .workspace import Workspace
 
 _ROUNDS = 12  # times that a method may run again on a refined surrogate
@@ -39,15 +39,22 @@ class Outcome:
     doubts: list[str] = field(default_factory=list)
 
 
-def run(work: Workspace, request: Request, method: str, options: Mapping[str, Any] | None = None) -> Outcome:
-    """Reduce the workspace's model with a method of the registry."""
-    family = None
+def run(
+    work: Workspace,
+    request: Request,
+    method: str,
+    options: Mapping[str, Any] | None = None,
+    family: Family | None = None,
+) -> Outcome:
+    """Reduce the workspace's model with a method of the registry, whose `family` may be known already."""
     for round_ in range(_ROUNDS + 1):
         last = round_ == _ROUNDS
         family = family or METHODS[method].function(work, request, **(options or {}))
+        request = replace(request, tol=None) if family.waives_tol else request
         judge = Judge(work, request.band, cores=family.parts is not None)
-        candidate, met = _select(work, request, family, judge)
-        whole = candidate.model if family.parts is None else family.parts.restore(candidate.model)
+        candidate, met = select(work, request, family, judge)
+        core = candidate.model if family.expand is None else candidate.model.untracked()
+        whole = core if family.parts is None else family.parts.restore(core)
         derived = work.large and (family.parts is not None or family.from_surrogate)
         guided = derived or (work.large and family.measure is None and (request.check or bool(request.tol)))
         measurement = None
@@ -63,26 +70,25 @@ def run(work: Workspace, request: Request, method: str, options: Mapping[str, An
         if derived and not last:
             family = None
     assert family is not None
-    outcome = Outcome(method, whole, candidate, _is_stable(whole), measurement, points=candidate.points)
+    stable = is_stable(candidate.model) and not (family.parts and family.parts.kept.order)
+    outcome = Outcome(method, whole, candidate, stable, measurement, points=candidate.points)
     outcome.notes, outcome.doubts = list(candidate.notes), list(candidate.doubts)
     outcome.converged = candidate.converged
     outcome.hankel_singular_values = family.hankel_singular_values
     if candidate.bound is not None:
         slack = work.surrogate(request.band).accuracy if work.large else 0.0
-        outcome.bound = judge.gauge.relative(candidate.bound + slack)
+        bound = candidate.bound + slack
+        outcome.bound = judge.gauge.relative(bound) if family.measure is None else bound
     if guided and work.large:
         _describe_surrogate(outcome, work, request, derived, settled=not last)
     if family.expand is not None:
-        outcome.model = family.expand(whole)
-    elif derived:
+        whole = family.expand(candidate.model)
+        outcome.model = whole = whole if family.parts is None else family.parts.restore(whole)
+    if derived and (family.parts is not None or family.expand is None):
         outcome.model = work.surrogate(request.band).expand(whole)
     _describe_order(outcome, work, request, family, met)
     _describe_stability(outcome, work, request, family, known=guided or not work.large)
     return outcome
-
-
-def _is_stable(model: Realization) -> bool:
-    return is_stable(finite_part(model.untracked())[0])
 
 
 def _sharpen(work: Workspace, request: Request, family: Family, candidate: Candidate, judge: Judge) -> bool:
@@ -94,69 +100,6 @@ def _sharpen(work: Workspace, request: Request, family: Family, candidate: Candi
     if work.large and candidate.relies_on and len(surrogate.points) == before and not surrogate.exhausted:
         surrogate.examine(candidate.relies_on)
     return len(surrogate.points) > before or not work.large
-
-
-def _usable(family: Family, order: int) -> Candidate | None:
-    candidate = family.build(order)
-    return None if candidate is None or (family.stable and not _is_stable(candidate.model)) else candidate
-
-
-def _select(work: Workspace, request: Request, family: Family, judge: Judge) -> tuple[Candidate, bool]:
-    """The smallest candidate that meets `tol`, else the largest allowed; and whether `tol` is met."""
-    rest = family.parts.rest.order if family.parts else 0
-    if request.order is not None and request.order < rest:
-        assert family.parts is not None
-        kept = family.parts.kept.order
-        causes = [f"{kept} for unstable or boundary poles, which are kept exactly"] * bool(kept)
-        causes += [f"{rest - kept} for its polynomial part"] * (rest > kept)
-        raise ValueError(
-            f"order {request.order} is too low: sys needs at least {rest} states, {' and '.join(causes)}"
-        )
-    cap = family.largest if request.order is None else min(family.largest, request.order - rest)
-    if request.tol is not None:
-        for order in _orders_to_try(work, request, family, judge, cap):
-            candidate = family.build(order)
-            if candidate is not None and _meets(work, request, family, judge, candidate):
-                return candidate, True
-    for order in range(cap, -1, -1):
-        if (candidate := _usable(family, order)) is not None:
-            return candidate, request.tol is None
-    D = family.parts.stable.D if family.parts else dense(work.form.D)
-    return Candidate(static(D, work.form.discrete)), request.tol is None
-
-
-def _orders_to_try(
-    work: Workspace, request: Request, family: Family, judge: Judge, cap: int
-) -> Iterator[int]:
-    """The error need not fall with the order, so each order is tried, from the lowest that could do."""
-    order = 0
-    if family.measure is None:
-        if family.parts is None:
-            work.prepare(request)
-        if request.band is None:
-            values = work.current_parts(None).balancing.values
-            order = int(np.count_nonzero(values > 1.001 * (request.tol or 0) * judge.gauge.norm))
-    while order < cap:
-        work.progress.step(f"order {order}")
-        yield order
-        order += 1 if family.parts else 1 + order // 100
-    yield cap
-
-
-def _meets(work: Workspace, request: Request, family: Family, judge: Judge, candidate: Candidate) -> bool:
-    tol, model = request.tol or 0.0, candidate.model
-    if family.measure is not None:
-        return family.measure(candidate).error <= tol
-    if not judge.meets(model, tol):
-        return False
-    return _is_stable(model) or not (family.parts or _original_is_stable(work, request))
-
-
-def _original_is_stable(work: Workspace, request: Request) -> bool:
-    if work.large and work.surrogate(request.band).snapshot.clearly_stable:
-        return True
-    parts = work.current_parts(request.band)
-    return parts.kept.order == 0 and len(parts.hidden) == 0
 
 
 def _describe_surrogate(
@@ -223,9 +166,9 @@ def _describe_stability(
                 f"sys has {len(parts.hidden)} unstable or boundary poles that no input moves or no output sees. "
                 "The result leaves them out, and no controller can stabilise them."
             )
-    if outcome.stable or (parts is not None and _is_stable(outcome.candidate.model)):
+    if outcome.stable or (parts is not None and is_stable(outcome.candidate.model)):
         return
-    if parts is None and known and not _original_is_stable(work, request):
+    if family.original_unstable or (parts is None and known and not work.is_stable(request.band)):
         outcome.notes.append("the result has unstable or boundary poles, as the original has")
         return
     outcome.lost_stability = True

@@ -48,22 +48,23 @@ class Judge:
         part = self.comparable(model)
         return Peak(np.inf, 0.0) if part is None else self.gauge.error(part, certify)
 
-    def meets(self, model: Realization, tol: float) -> bool:
+    def screen(self, model: Realization, tol: float) -> float:
+        """The relative error if it meets `tol`; else, more cheaply, a lower bound on it above `tol`."""
         limit = tol * self.gauge.norm
-        if self._witnesses and self._misses_at_witnesses(model, limit):
-            return False
+        if self._witnesses and (least := self._error_at_witnesses(model)) > limit:
+            return self.gauge.relative(least)
         peak = self.peak(model)
         if peak.value <= limit and self.gauge.exact:
             peak = self.peak(model, certify=True)
         if limit < peak.value < np.inf:
             self._witnesses = [*self._witnesses[-3:], peak.frequency]
-        return peak.value <= limit
+        return self.gauge.relative(peak.value)
 
-    def _misses_at_witnesses(self, model: Realization, limit: float) -> bool:
+    def _error_at_witnesses(self, model: Realization) -> float:
         """A few solves at the worst frequencies of earlier candidates rule out most later ones."""
         window = self.gauge.window
         if not (self._cores or self._bounded) and self._work.current_parts(self._band).rest.order:
-            return False
+            return 0.0
         points = window.points(np.array(self._witnesses))
         try:
             values = (
@@ -71,8 +72,8 @@ class Judge:
                 + model.D
             )
         except np.linalg.LinAlgError:
-            return False
-        return bool(window.distance(window.reference.response(points), values).max() > limit)
+            return 0.0
+        return float(window.distance(window.reference.response(points), values).max())
 
     def settle(self, model: Realization, margin: float = MARGIN) -> None:
         """Refine the surrogate until it is much closer to the original than `model` is."""

@@ -25,6 +25,9 @@ class Request:
     band: Band | None = None
     match_dc: bool = False
     check: bool = True
+    tol_is_default: bool = False
+    # What a method leaves for its own next run on a refined surrogate.
+    memory: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Candidate:
     """One reduced model. If its family has `parts`, it replaces only their stable part."""
 
     model: Realization
-    bound: float | None = None  # on the absolute H∞ error
+    bound: float | None = None  # on the absolute H∞ error, or on the family's own measure
     structured: Polynomial | None = None
     points: tuple[complex, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -68,9 +71,14 @@ class Family:
     hankel_singular_values: Array | None = None
     # Why a candidate may have fewer states than asked.
     why_fewer: str = "the larger models are not stable, because of equal singular values or of rounding"
-    # Carries a candidate's W and V to the user's states. By default they refer to the decomposition's origin.
+    # Carries W and V of the candidate that was built last to the states that `parts` came from or, without
+    # `parts`, to the user's.
     expand: Callable[[Realization], Realization] | None = None
     # Whether the family was made from the surrogate, though it has no `parts`.
     from_surrogate: bool = False
     # Replaces the usual error measure, for a method whose models it cannot judge.
     measure: Callable[[Candidate], Measurement] | None = None
+    # Whether an option sets the accuracy, so that the default `tol` does not apply.
+    waives_tol: bool = False
+    # Set if the method knows that the original is not stable either.
+    original_unstable: bool = False

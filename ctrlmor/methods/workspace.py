@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..krylov.pencil import Pencil
+from ..krylov.pencil import Pencil, first_order
 from ..krylov.surrogate import LARGEST_BASIS, WIDEST_BLOCK, Surrogate
 from ..linalg.matrices import dense
 from ..linalg.memory import require_memory
@@ -18,7 +18,6 @@ from ..linalg.parallel import Workers
 from ..linalg.scales import lowest_regular_point
 from ..linalg.schur import schur_eigenvalues
 from ..linalg.shifted import ShiftedSolver, UserSolver
-from ..linalg.views import CompanionSolver
 from ..measures.gauge import Gauge
 from ..progress import Progress
 from ..systems.axis import Band
@@ -30,6 +29,7 @@ from .protocol import Request
 SPARSE_FROM = 500  # states above which a sparse model goes through the surrogate
 DENSE_FROM = 1000  # and a dense one
 MARGIN = 0.1  # the surrogate's error, as a share of the reduced model's
+FINE_MARGIN = 1e-3  # the same for methods that weigh errors where the gain is small
 _SPARSE_DENSITY = 0.02
 
 
@@ -91,10 +91,7 @@ class Workspace:
 
     @cached_property
     def first_order_pencil(self) -> Pencil:
-        """The linearisation, solved with factors of the original size."""
-        if self.form.degree == 1:
-            return self.pencil
-        return Pencil(self.model.as_polynomial(), CompanionSolver(self.solver, self.form.coefficients))
+        return first_order(self.pencil)
 
     @cached_property
     def low_point(self) -> float:
@@ -165,6 +162,13 @@ class Workspace:
     def current_parts(self, band: Band | None) -> Decomposition:
         """The decomposition as it stands, without refining."""
         return self.surrogate(band).decomposition() if self.large else self._exact_parts.within(band)
+
+    def is_stable(self, band: Band | None) -> bool:
+        """Whether the model is stable, as far as the surrogate for this band has shown."""
+        if self.large and self.surrogate(band).snapshot.clearly_stable:
+            return True
+        parts = self.current_parts(band)
+        return parts.kept.order == 0 and len(parts.hidden) == 0
 
     def gauge(self, band: Band | None, stable_part: bool) -> Gauge:
         """Measures against the stable part, or against the whole model."""

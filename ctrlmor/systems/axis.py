@@ -37,6 +37,10 @@ def band_on_axis(band: Band | None, dt: float | bool | None) -> Band | None:
     return None if band == (0, math.inf) else band
 
 
+def is_bounded(band: Band | None) -> bool:
+    return band is not None and band[1] < math.inf
+
+
 def to_radians(nu: Any, dt: float | bool | None) -> Any:
     return 2 * np.arctan(nu) / dt if dt else nu
 

@@ -74,7 +74,7 @@ class MatrixSystem(ct.LTI):
         return self._form().linearised()
 
     @abstractmethod
-    def _channels(self, outputs: Array, inputs: Array, **keywords: Any) -> MatrixSystem:
+    def _channels(self, outputs: Array, inputs: Array, /, **keywords: Any) -> MatrixSystem:
         """The system of these channels, with the given name and labels."""
 
     def _responses(self, points: Array) -> Array:

@@ -59,7 +59,7 @@ class DescriptorSystem(MatrixSystem):
             self.A, self.B, self.C, self.D, None if plain else self.E, self.isdtime(strict=True)
         )
 
-    def _channels(self, outputs: Array, inputs: Array, **keywords: Any) -> DescriptorSystem:
+    def _channels(self, outputs: Array, inputs: Array, /, **keywords: Any) -> DescriptorSystem:
         D = self.D[outputs][:, inputs]
         return DescriptorSystem(self.A, self.B[:, inputs], self.C[outputs], D, self.E, self.dt, **keywords)
 

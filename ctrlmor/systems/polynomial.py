@@ -68,7 +68,7 @@ class PolynomialSystem(MatrixSystem):
         count = max((i + 1 for i, C in enumerate(self.C) if not is_zero(C)), default=1)
         return Polynomial(self.A, self.B, self.C[:count], feedthrough(None, self.noutputs, self.ninputs))
 
-    def _channels(self, outputs: Array, inputs: Array, **keywords: Any) -> PolynomialSystem:
+    def _channels(self, outputs: Array, inputs: Array, /, **keywords: Any) -> PolynomialSystem:
         return polynomial_like(self, self.A, self.B[:, inputs], [C[outputs] for C in self.C], **keywords)
 
 

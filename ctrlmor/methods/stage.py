@@ -1,0 +1,77 @@
+"""What the Krylov methods share: the pencil that they work on, and their default points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..krylov.arnoldi import distinct_points
+from ..krylov.infinity import has_singular_mass
+from ..krylov.pencil import Pencil
+from ..linalg.matrices import simplest
+from ..linalg.scales import frequency_scales
+from ..linalg.shifted import ShiftedSolver
+from ..systems.axis import is_bounded, to_native
+from ..systems.decomposition import Decomposition
+from ..systems.realization import Realization
+from .protocol import Request
+from .workspace import Workspace
+
+_SPREAD = (0.5, 1.0, 0.0, 0.75, 0.25, 0.875, 0.375, 0.625)  # every leading part covers a band evenly
+_USUAL_ORDER = 40  # moments that a surrogate carries when `tol` leaves the order open
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A first-order pencil: the model's own or, if `parts` is set, that of its stable, proper part."""
+
+    pencil: Pencil
+    parts: Decomposition | None = None
+
+    def expand(self, core: Realization) -> Realization:
+        """Carry W and V from the stage's states to those that the decomposition came from."""
+        if self.parts is None or core.W is None or core.V is None:
+            return core
+        origin = self.parts.stable.projected(core.W, core.V)
+        return replace(core, W=origin.W, V=origin.V)
+
+
+def stage_for(work: Workspace, request: Request, points: Sequence[complex] | None) -> Stage:
+    """Moment matching keeps no polynomial part and no unstable pole, so these are split off first.
+
+    A band makes the first needless. With the user's own points, unstable poles are matched like any other.
+    """
+    split = not is_bounded(request.band) and has_singular_mass(work.pencil)
+    if points is None and not split:
+        on_a_pole = work.large and work.low_point != float(work.form.discrete)
+        split = on_a_pole or (not work.large and work.current_parts(request.band).kept.order > 0)
+    if not split:
+        return Stage(work.first_order_pencil)
+    for point in distinct_points(points or [work.low_point], not work.form.is_complex):
+        if np.isfinite(point):
+            work.solver.prepare(point)
+            if work.large:
+                steps = (request.order or _USUAL_ORDER) // min(work.form.D.shape) // len(points or [0]) + 1
+                work.surrogate(request.band).include(point, steps)
+    parts = work.decomposition(request)
+    form = parts.stable.as_polynomial()
+    return Stage(Pencil(form, ShiftedSolver(form.coefficients)), parts)
+
+
+def default_points(work: Workspace, request: Request, count: int) -> list[complex]:
+    """Zero frequency; or, for a band, points along it, as many as `count` vectors can use."""
+    if request.band is None:
+        return [work.low_point]
+    low, high = request.band
+    if np.isinf(high):
+        high = max(10 * low, 1e3 if work.form.discrete else frequency_scales(work.form.coefficients)[1])
+    number = max(1, count // (2 * min(work.form.D.shape)))
+    frequencies = [low * (high / low) ** t if low else high * t**2 for t in _SPREAD[:number]]
+    if work.form.is_complex:
+        frequencies += [-nu for nu in frequencies if nu]
+    step = 1j + 1e-3 if count > 1 else 1.0
+    return [
+        simplest(to_native(nu * step, work.form.discrete)) if nu else work.low_point for nu in frequencies
+    ]
