@@ -2,10 +2,40 @@
 
 from __future__ import annotations
 
+from ..measures.passivity import has_passive_structure
+from .congruence import is_damped
 from .driver import Outcome, run
 from .protocol import Request
+from .svdmor import compressed
 from .workspace import Workspace
 
 
 def auto(work: Workspace, request: Request) -> Outcome:
-    return run(work, request, "balanced")
+    """Keep the model's form if it has one and that meets the request; else balance it."""
+    if (outcome := compressed(work, request)) is not None:
+        return outcome
+    if (method := _form_keeping_method(work, request)) is None:
+        return run(work, request, "balanced")
+    outcome = run(work, request, method)
+    if outcome.converged and not outcome.lost_stability:
+        return outcome
+    if work.large and not work.surrogate(request.band).converged and not outcome.lost_stability:
+        return outcome  # balancing would stand on the same surrogate
+    other = run(work, request, "balanced")
+    if not (other.converged or outcome.lost_stability):
+        return outcome
+    reason = "loses stability" if outcome.lost_stability else "misses tol"
+    other.notes.append(f"the form of the model is not kept, since method {method!r} {reason} here")
+    return other
+
+
+def _form_keeping_method(work: Workspace, request: Request) -> str | None:
+    form = work.form
+    least = form.degree * (form.B.shape[1] if request.match_dc else 1)
+    if request.order is not None and not least <= request.order < work.order:
+        return None
+    if form.degree > 1:
+        return "second_order" if request.band is not None or is_damped(work) else None
+    if request.band is not None and has_passive_structure(work.pencil.upright().model):
+        return "prima"
+    return None
