@@ -10,21 +10,26 @@ import control as ct
 import numpy as np
 
 from .errors import warn
+from .krylov.surrogate import WIDEST_BLOCK
 from .linalg.matrices import Array, gains
 from .measures.norms import band_energy, h2_norm, is_stable
+from .measures.terminals import Response, Samples, fastest_rate, response_of, sample_frequencies, slow_poles
 from .methods.judge import Judge
+from .methods.workspace import SPARSE_FROM
 from .reduction import open_workspace, working
-from .systems.axis import Band, band_on_axis, to_radians
+from .systems.axis import Band, band_on_axis, from_native, to_radians
 from .systems.base import MatrixSystem
-from .systems.convert import as_system
+from .systems.convert import as_system, require_same_timebase
 from .systems.decomposition import decompose, finite_part
 from .systems.realization import Realization
+from .systems.split import SplitSystem
 from .systems.standard import standard_form
-from .systems.validation import as_band, as_choice
+from .systems.validation import as_band, as_choice, as_numbers
 from .systems.window import Window
 
 _MARGIN = 0.01  # the surrogate's error as a share of the reduced model's; H2 errors need more than peaks do
 _ROUNDS = 8
+_KINDS = ("response", "step", "poles", "relative", "global", "point")
 
 
 class Comparison:
@@ -54,6 +59,70 @@ class Comparison:
                 f"compare has no option {next(iter(options))!r}; it takes band, solver, executor, progress"
             )
         self._judge = Judge(self._work, self._band)
+        self._many = min(self._full.noutputs, self._full.ninputs) > WIDEST_BLOCK or any(
+            isinstance(model, SplitSystem) and model.nstates > SPARSE_FROM for model in self._reduced
+        )
+
+    @cached_property
+    def _samples(self) -> Samples:
+        full = _response(self._full) if isinstance(self._full, SplitSystem) else None
+        reduced = [_response(model) for model in self._reduced]
+        return Samples(full or response_of(self._work.form, self._work.solver), reduced, bool(self._full.dt))
+
+    @cached_property
+    def _frequencies(self) -> Array:
+        """Where a model with many terminals is sampled: by its own outer poles, and the reduced models'."""
+        work, discrete = self._work, bool(self._full.dt)
+        poles = np.concatenate([np.unique(model.poles()) for model in self._reduced])
+        if np.any(abs(poles) >= 1 if discrete else poles.real >= 0):
+            warn(
+                "a reduced model is not stable; with this many terminals only its gain on the axis is compared"
+            )
+        pencil = work.first_order_pencil
+        poles = from_native(
+            np.append(poles, slow_poles(pencil.model, pencil.solver, work.low_point)), discrete
+        )
+        return sample_frequencies(
+            np.append(poles, -fastest_rate(work.form)), self._band, work.form.is_complex
+        )
+
+    def _on_axis(self, omega: Any) -> Array:
+        values, dt = as_numbers(omega, "omega"), self._full.dt
+        if np.iscomplexobj(values) or np.isinf(values).any():
+            raise ValueError(f"omega must be real and finite, in rad/s, not {omega!r}")
+        return np.tan(values * dt / 2) if dt else values
+
+    def relative_error(self, omega: Any) -> Array:
+        """‖G(iω) - Gr(iω)‖₂ / ‖G(iω)‖₂, as an array (models, frequencies). `omega` is in rad/s."""
+        with working(self._work):
+            full, *errors = self._samples.gains(
+                [self._samples.responses[0], *self._samples.errors], self._on_axis(omega)
+            )
+        return _ratio(np.array(errors), full)
+
+    def global_error(self, omega: Any) -> Array:
+        """‖G(iω) - Gr(iω)‖₂ / ‖G(0)‖₂, as an array (models, frequencies). `omega` is in rad/s."""
+        with working(self._work):
+            return self._samples.gains(self._samples.errors, self._on_axis(omega)) / self._samples.dc_gain()
+
+    def point_error(self, input: int | str = 0, omega: float = 0.0) -> Array:
+        """|G - Gr| / |G| from one input to each output, at one frequency, as an array (models, outputs)."""
+        _, column, errors = self._column(input, omega)
+        return _ratio(errors, column)
+
+    def _column(self, input: int | str, omega: float) -> tuple[str, Array, Array]:
+        """The input's label, the magnitudes of its column of G, and those of the errors."""
+        labels, nu = self._full.input_labels, self._on_axis(omega)
+        position = isinstance(input, int | np.integer) and -len(labels) <= input < len(labels)
+        if not (position or (isinstance(input, str) and input in labels)) or len(nu) != 1:
+            raise ValueError(
+                f"input must be the label or position of one of the {len(labels)} inputs, and omega one "
+                f"frequency, but they are {input!r} and {omega!r}"
+            )
+        index = labels.index(input) if isinstance(input, str) else input % len(labels)
+        with working(self._work):
+            full, *reduced = self._samples.columns(index, nu[0])
+        return labels[index], abs(full), abs(full - np.array(reduced))
 
     @cached_property
     def _models(self) -> list[Realization]:
@@ -69,8 +138,13 @@ class Comparison:
 
     @cached_property
     def hinf(self) -> Array:
-        """‖G - Gr‖∞ / ‖G‖∞ for each reduced model; inf if the difference is unstable or unbounded."""
+        """‖G - Gr‖∞ / ‖G‖∞ for each reduced model; inf if the difference is unstable or unbounded.
+
+        With more than 64 inputs and outputs, or for a large `SplitSystem`, it is sampled over frequency.
+        """
         with working(self._work):
+            if self._many:
+                return self._samples.relative_peaks(self._frequencies)
             return np.array([self._peak_error(model) for model in self._models])
 
     def _peak_error(self, model: Realization) -> float:
@@ -87,8 +161,16 @@ class Comparison:
 
         In continuous time without a band a shared D is left out of both norms, and a differing D gives inf.
         """
+        self._require_few("h2")
         with working(self._work):
             return np.array([self._energy_error(model) for model in self._models])
+
+    def _require_few(self, what: str) -> None:
+        if self._many:
+            raise ValueError(
+                f"{what} is not available for this many terminals. Compare some of the channels, as in "
+                "compare(full[:4, :4], reduced[:4, :4]), or use `hinf`."
+            )
 
     def _energy_error(self, model: Realization) -> float:
         window, part = self._judge.gauge.window, self._judge.comparable(model)
@@ -105,20 +187,39 @@ class Comparison:
             error, norm = h2_norm(difference) if is_stable(difference) else np.inf, h2_norm(reference)
         return error / norm if norm else (np.inf if error else 0.0)
 
-    def plot(self, kind: str = "response", *, ax: Any = None) -> ct.ControlPlot:
+    def plot(
+        self,
+        kind: str = "response",
+        *,
+        input: int | str = 0,
+        shape: tuple[int, int] | None = None,
+        ax: Any = None,
+    ) -> ct.ControlPlot:
         """Plot the models together.
 
         Parameters
         ----------
-        kind : {"response", "step", "poles"}, optional
+        kind : {"response", "step", "poles", "relative", "global", "point"}, optional
             The largest singular value of each model and of each error over frequency; the step responses;
-            or the poles. A large model is drawn from its surrogate.
+            or the poles. A large model is drawn from its surrogate. The other three show `relative_error`,
+            `global_error`, and the DC gain from one input to each output beside its errors.
+        input : int or str, optional
+            The input of ``"point"``.
+        shape : (int, int), optional
+            The rows and columns in which the outputs lie; ``"point"`` then draws maps.
         ax : matplotlib.axes.Axes, optional
-            Where to draw. ``"step"`` takes an array of them, outputs by inputs.
+            Where to draw. ``"step"`` takes an array of them, outputs by inputs, and maps one per model,
+            the full one included.
         """
         from .plots import responses
 
-        as_choice(kind, "kind", ("response", "step", "poles"))
+        if as_choice(kind, "kind", _KINDS) == "point":
+            return self._plot_column(input, shape, ax)
+        if input != 0 or shape is not None:
+            raise ValueError(f"`input` and `shape` belong to kind='point', not to {kind!r}")
+        if kind in ("relative", "global") or (kind == "response" and self._many):
+            return self._plot_samples(kind, ax)
+        self._require_few(f"kind={kind!r}")
         models, names, dt = self._models, self._names(), self._full.dt
         parts = self._work.current_parts(self._band)
         if kind == "response":
@@ -131,9 +232,42 @@ class Comparison:
         labels = self._full.output_labels, self._full.input_labels
         return responses.plot_steps(everything, dt, names, labels, ax)
 
+    def _plot_samples(self, kind: str, ax: Any) -> ct.ControlPlot:
+        from .plots import responses, terminals
+
+        names, samples = self._names(), self._samples
+        if self._many:
+            with working(self._work):
+                nu = self._frequencies[self._frequencies > 0]
+            ends = (nu[0], nu[-1]) if self._band else (nu[0] / 10, nu[-1] * 10)
+            nu = np.union1d(nu, np.geomspace(*ends, int(np.clip(1e6 / self._work.order, 2, 40))))
+            omega = to_radians(nu, self._full.dt)
+        else:
+            omega = self._curves()[0]
+            omega = omega[:: 1 + len(omega) // 40] if self._work.large else omega
+        if kind == "response":
+            with working(self._work):
+                curves = list(samples.gains([*samples.responses, *samples.errors], nu))
+            return responses.plot_gains(omega, curves[: len(names)], curves[len(names) :], names, ax)
+        errors = self.relative_error(omega) if kind == "relative" else self.global_error(omega)
+        label = f"Error relative to the {'gain at each frequency' if kind == 'relative' else 'DC gain'}"
+        return terminals.plot_errors(omega, errors, label, names[1:], ax)
+
+    def _plot_column(self, input: int | str, shape: tuple[int, int] | None, ax: Any) -> ct.ControlPlot:
+        from .plots import terminals
+
+        if shape is not None and (np.shape(shape) != (2,) or np.prod(shape) != self._full.noutputs):
+            raise ValueError(
+                f"shape must be (rows, columns) of the {self._full.noutputs} outputs, not {shape!r}"
+            )
+        label, column, errors = self._column(input, 0.0)
+        if shape is None:
+            return terminals.plot_column(column, errors, label, self._names(), ax)
+        return terminals.plot_maps([values.reshape(shape) for values in (column, *errors)], self._names(), ax)
+
     def _names(self) -> list[str]:
         systems = [self._full, *self._reduced]
-        return [f"{system.name} ({system.nstates} states)" for system in systems]
+        return [f"{system.name} ({_size(system)})" for system in systems]
 
     def _curves(self) -> tuple[Array, list[Array], list[Array]]:
         """Frequencies in rad/s, the gain of every model, and the gain of every error."""
@@ -154,20 +288,35 @@ class Comparison:
         )
 
     def __repr__(self) -> str:
+        if self._many:
+            peaks = zip(self._names()[1:], self.hinf, strict=True)
+            return "\n".join(f"{name}: relative error {peak:.3e} (peak, sampled)" for name, peak in peaks)
         rows = zip(self._names()[1:], self.hinf, self.h2, strict=True)
         return "\n".join(
             f"{name}: relative errors {peak:.3e} (peak), {h2:.3e} (H2)" for name, peak, h2 in rows
         )
 
 
+def _size(system: MatrixSystem) -> str:
+    if isinstance(system, SplitSystem):
+        return f"{len(system.shifts)} shifts, {system.remainder_order} states"
+    return f"{system.nstates} states"
+
+
+def _response(system: MatrixSystem) -> Response:
+    return system._split.at if isinstance(system, SplitSystem) else response_of(system._form())
+
+
+def _ratio(errors: Array, gains: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(errors == 0, 0.0, errors / gains)
+
+
 def _check_match(full: MatrixSystem, reduced: MatrixSystem) -> None:
     shapes = [(system.noutputs, system.ninputs) for system in (full, reduced)]
     if shapes[0] != shapes[1]:
         raise ValueError(f"reduced has (outputs, inputs) = {shapes[1]}, but full has {shapes[0]}")
-    same_kind = full.isdtime(strict=True) == reduced.isdtime(strict=True)
-    same_rate = full.dt is True or reduced.dt is True or np.isclose(full.dt or 0, reduced.dt or 0, atol=0)
-    if not (same_kind and same_rate) and (reduced.nstates or reduced.dt is not None):
-        raise ValueError(f"reduced has dt={reduced.dt}, but full has dt={full.dt}")
+    require_same_timebase(reduced, "reduced", full.dt, "full")
 
 
 def compare(full: Any, *reduced: Any, band: Band | None = None, **options: Any) -> Comparison:
@@ -187,7 +336,8 @@ def compare(full: Any, *reduced: Any, band: Band | None = None, **options: Any) 
     Returns
     -------
     Comparison
-        With ``hinf`` and ``h2``, arrays of relative errors, one per model; and ``plot()``.
+        With ``hinf`` and ``h2``, arrays of relative errors, one per model; ``plot()``; and the methods
+        ``relative_error``, ``global_error`` and ``point_error``, which serve any number of terminals.
 
     Examples
     --------

@@ -1,0 +1,269 @@
+"""SVDMOR: compress the terminals, then reduce by another method.
+
+Table 2.1 of Xu, A Shifting Method for Dynamic System Model Order Reduction, MIT thesis, 2007.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..krylov.surrogate import WIDEST_BLOCK
+from ..linalg.matrices import adjoint, dense
+from ..linalg.operators import Operator, survey
+from ..linalg.singular import Triplets, all_above, leading, most_vectors
+from ..measures.terminals import (
+    difference,
+    fastest_rate,
+    gain_at,
+    response_of,
+    sample_frequencies,
+    sampled_peak,
+)
+from ..systems.axis import from_native, to_native
+from ..systems.base import DENSIFY_LIMIT
+from ..systems.decomposition import decompose
+from ..systems.realization import Realization, static
+from ..systems.validation import as_choice, as_positive
+from .compression import Terminals, correlation_matrix
+from .driver import Outcome, run
+from .judge import Judge
+from .protocol import Candidate, Family, Measurement, Request
+from .registry import METHODS
+from .workspace import Workspace
+
+_ROUNDS = 8
+_FEW = 8  # terminals; with no more than this there is nothing to gain, and nothing to warn of
+_SHIFTING = "The shifting method is made for such models: see ctrlmor.shift_split and method='shifting'."
+
+
+class _TooFlatError(ValueError):
+    pass
+
+
+def svdmor(
+    work: Workspace,
+    request: Request,
+    *,
+    correlation: Any = None,
+    terminal_tol: float | None = None,
+    inner: str = "balanced",
+) -> Family:
+    cut = None if terminal_tol is None else as_positive(terminal_tol, "terminal_tol", 1)
+    as_choice(inner, "inner", [name for name in METHODS if name != "svdmor"])
+    METHODS[inner].check(request, {})
+    return _Reduction(work, request, inner, cut).family(correlation_matrix(work, correlation, request.band))
+
+
+def compressed(work: Workspace, request: Request) -> Outcome | None:
+    """The result of SVDMOR, if the model has many or redundant terminals and that meets the request."""
+    narrow = min(work.form.D.shape)
+    if request.match_dc or not (narrow > WIDEST_BLOCK or (work.large and narrow > _FEW and _redundant(work))):
+        return None
+    if request.band is None and work.low_point != work.form.discrete:
+        return None  # a pole at DC must be kept in all its directions
+    no_other_way = work.large and narrow > 4 * WIDEST_BLOCK
+    reduction = _Reduction(work, replace(request, check=True), "balanced", None, thrifty=not no_other_way)
+    try:
+        family = reduction.family(correlation_matrix(work, None, request.band))
+    except _TooFlatError:
+        return None
+    outcome = run(work, request, "svdmor", family=family)
+    if request.order is not None and no_other_way:
+        return outcome
+    return outcome if outcome.stable and outcome.converged and not outcome.doubts else None
+
+
+def _redundant(work: Workspace) -> bool:
+    """Whether B or C has at most half the rank that the narrower side allows."""
+    form, rng = work.form, np.random.default_rng(0)
+    half = min(form.D.shape) // 2
+
+    def thin(*parts: Any) -> bool:
+        mixed = np.vstack([dense(M @ rng.standard_normal((M.shape[1], half + 1))) for M in parts])
+        values = np.linalg.eigvalsh(adjoint(mixed) @ mixed)
+        return bool(values[0] <= 1e-14 * values[-1])
+
+    return thin(form.B) or all(thin(C.T) for C in form.outputs)
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """A reduction with one choice of terminals. `inner` is None if none is kept."""
+
+    terminals: Terminals
+    model: Realization
+    inner: Outcome | None
+    error: float = np.nan  # relative
+    norm: float = np.nan
+    worst: float = 0.0  # the frequency of the error's peak
+    exact: bool = False
+
+
+class _Reduction:
+    """With no `cut` given, terminals are added where the error peaks until the request is met.
+
+    A `thrifty` one gives up unless half of the terminals can go.
+    """
+
+    def __init__(
+        self, work: Workspace, request: Request, inner: str, cut: float | None, thrifty: bool = False
+    ) -> None:
+        self._work, self._request, self._inner, self._cut = work, request, inner, cut
+        self._narrow, self._real = min(work.form.D.shape), not work.form.is_complex
+        self._most = self._narrow // 2 if thrifty else max(work.form.D.shape)
+        if work.order > DENSIFY_LIMIT or work.solver.is_users:
+            self._most = min(
+                self._most, 4 * WIDEST_BLOCK, most_vectors(max(work.form.size, *work.form.D.shape))
+            )
+        self._doubts: list[str] = []
+        self._current: tuple[Terminals, Workspace] | None = None  # kept for its surrogate
+
+    def family(self, M: Operator) -> Family:
+        request = self._request
+        waived = self._cut is not None and request.tol_is_default
+        found, level = self._first_cut(M)
+        attempt = self._attempt(Terminals.of(found, level, self._real), request.tol)
+        if request.check or (request.tol is not None and not waived):
+            attempt = self._measured(attempt)
+            attempt = attempt if waived else self._improved(attempt)
+        inner, details = attempt.inner, {"terminals": attempt.terminals.count, "inner": self._inner}
+        candidate = Candidate(
+            attempt.model,
+            points=inner.points if inner else (),
+            details={**details, "singular_values": found.values},
+            notes=tuple(note for note in inner.notes if not note.startswith("order ")) if inner else (),
+            doubts=(*self._doubts, *(doubt for doubt in inner.doubts if _is_news(doubt))) if inner else (),
+            converged=inner is None or inner.converged or not any(map(_is_news, inner.doubts)),
+        )
+        return Family(
+            lambda order: candidate if order >= attempt.model.order else None,
+            attempt.model.order,
+            stable=False,
+            why_fewer=f"method {self._inner!r} gives no more for the {attempt.terminals.count} terminals kept",
+            measure=lambda _: Measurement(attempt.error, attempt.exact),
+            waives_tol=waived,
+            original_unstable=inner is not None and not inner.stable and not inner.lost_stability,
+        )
+
+    def _first_cut(self, M: Operator) -> tuple[Triplets, float]:
+        """Half of `tol` goes to the cut. A model of k states has no use for more than k terminals."""
+        request, sketch = self._request, survey(M)
+        self._work.progress.step("singular vectors of the terminals")
+        level = (self._cut or (request.tol or 0.0) / 2) * sketch.norm
+        if self._cut is None and request.order is not None and request.order <= self._most:
+            found = leading(M, level, request.order, sketch)
+            left = 0.0 if found.complete else survey(M.beyond(found.V), 1e-3).norm
+            if found.rank and left > sketch.norm / 2 and self._narrow > _FEW:
+                self._doubts.append(
+                    _flat(f"after {found.rank} they are still {left / sketch.norm:.0%} of the first")
+                )
+            return found, max(level, left)
+        kept = all_above(M, level, self._most, sketch)
+        if kept is None:
+            share = f"{level / sketch.norm:.3g} of the first"
+            raise _TooFlatError(
+                _flat(f"more than {self._most} exceed {share}", "Loosen `terminal_tol` or `tol`. ")
+            )
+        if kept.rank > 0.9 * self._narrow and self._narrow > (_FEW if self._cut is None else 1):
+            self._doubts.append(_flat(f"{kept.rank} of {self._narrow} are kept"))
+        return kept, level
+
+    def _attempt(self, terminals: Terminals, tol: float | None) -> _Attempt:
+        work, form = self._work, self._work.form
+        if terminals.count == 0:
+            p, m = form.D.shape
+            nothing = Realization(
+                np.zeros((0, 0)), np.zeros((0, m)), np.zeros((p, 0)), form.D, None, form.discrete
+            )
+            return _Attempt(terminals, nothing, None)
+        if self._current is None or self._current[0] is not terminals:
+            self._current = terminals, work.with_ports(terminals.compress(form))
+        inner = run(self._current[1], replace(self._request, tol=tol), self._inner)
+        return _Attempt(terminals, terminals.restore(inner.model, form), inner)
+
+    def _measured(self, attempt: _Attempt) -> _Attempt:
+        work, band = self._work, self._request.band
+        if not work.large and np.prod(work.form.D.shape) <= WIDEST_BLOCK**2:
+            judge = Judge(work, band)
+            peak = judge.peak(attempt.model, certify=True)
+            error, norm, exact = judge.gauge.relative(peak.value), judge.gauge.norm, judge.gauge.exact
+            return replace(attempt, error=error, norm=norm, worst=peak.frequency, exact=exact)
+        work.progress.step("error checked against the full model")
+        return _sampled(
+            work, self._request, attempt, self._current[1] if self._current and attempt.inner else None
+        )
+
+    def _improved(self, attempt: _Attempt) -> _Attempt:
+        request, best, tol = self._request, attempt, self._request.tol
+        for _ in range(_ROUNDS):
+            inner = attempt.inner
+            own = inner.measurement.error if inner and inner.measurement else 0.0
+            capped = request.order is not None and (
+                tol is None or own > tol or attempt.model.order >= request.order
+            )
+            if attempt.error <= max(request.tol or 0.0, 1e-11) or (capped and attempt.error <= 2 * own):
+                break
+            terminals = attempt.terminals if self._cut else self._widened(attempt)
+            if terminals is attempt.terminals:
+                if tol is None or capped or own <= 0.01 * attempt.error:
+                    break
+                tol = min(tol, own) / 2
+            attempt = self._measured(self._attempt(terminals, tol))
+            if attempt.error < 0.95 * best.error or attempt.error <= (request.tol or 0.0):
+                best = attempt
+        return best
+
+    def _widened(self, attempt: _Attempt) -> Terminals:
+        """With the directions that the compression loses where the error peaks."""
+        work, request, terminals = self._work, self._request, attempt.terminals
+        room = min(self._most - terminals.count, self._most if request.order is None else request.order)
+        if room <= 0:
+            return terminals
+        # An infinite error comes from a kept pole that lacks a direction.
+        share = 0.0 if np.isinf(attempt.error) else (request.tol or attempt.error / 4) / 2
+        far = 100 * fastest_rate(work.form)
+        nu = float(np.clip(attempt.worst, -far, far))
+        point = to_native(1e-6 * abs(nu) + 1j * nu, work.form.discrete) if nu else work.low_point
+        lost, level = terminals.lost(work, point), max(share, 1e-12) * attempt.norm
+        found = all_above(lost, level, room) if request.order is None else leading(lost, level, room)
+        if found is None or not found.rank:
+            return terminals
+        wider = terminals.joined(Terminals.of(found, level, self._real))
+        return wider if wider.count <= self._most else terminals
+
+
+def _sampled(work: Workspace, request: Request, attempt: _Attempt, inner_work: Workspace | None) -> _Attempt:
+    """The error by solves with the full model, on a grid and where the inner method errs most."""
+    form, band, discrete = work.form, request.band, work.form.discrete
+    core = attempt.inner.model.untracked() if attempt.inner else static(np.zeros((1, 1)), discrete)
+    parts = decompose(core)
+    poles, extra = from_native(parts.stable.poles, discrete), []
+    if inner_work is not None:
+        judge = Judge(inner_work, band)
+        poles = np.append(poles, judge.gauge.window.poles) if not work.large else poles
+        extra = [judge.peak(core).frequency]
+    nu = sample_frequencies(np.append(poles, -fastest_rate(form)), band, form.is_complex)
+    nu = np.append(nu, np.clip(extra, -nu.max(), nu.max()))
+    full = stable = response_of(form, work.solver)
+    if parts.rest.order and (band is None or np.isinf(band[1])):
+        rest = attempt.terminals.restore(parts.rest, replace(form, D=0 * form.D))
+        stable = difference(full, response_of(rest.as_polynomial()))
+        nu = nu if work.low_point == discrete else nu[abs(nu) > abs(poles).min(initial=nu.max()) / 100]
+    error, worst = sampled_peak(difference(full, response_of(attempt.model.as_polynomial())), nu, discrete)
+    crest = nu[np.argmax(np.linalg.norm(parts.stable.response(to_native(1j * nu, discrete)), 2, axis=(1, 2)))]
+    norm = np.nanmax([0.0, *(gain_at(stable, x, discrete, rough=x != crest) for x in {crest, worst})])
+    return replace(
+        attempt, error=float(error / norm) if norm else np.inf if error else 0.0, norm=norm, worst=worst
+    )
+
+
+def _flat(fact: str, way_out: str = "") -> str:
+    return f"the singular values of the terminals are too flat to cut: {fact}. {way_out}{_SHIFTING}"
+
+
+def _is_news(doubt: str) -> bool:
+    """Whether a doubt of the inner method is not one that the driver raises again for the whole."""
+    return not doubt.startswith(("tol=", "the reduced model is unstable"))

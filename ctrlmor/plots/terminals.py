@@ -1,0 +1,50 @@
+"""The errors of models with many terminals: over frequency, and from one input to every output."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import control as ct
+import numpy as np
+from matplotlib.colors import LogNorm
+
+from ..linalg.matrices import Array
+from .canvas import FULL_STYLE, axes_grid, finished, plain
+
+
+def plot_errors(omega: Array, errors: Array, label: str, names: Sequence[str], ax: Any) -> ct.ControlPlot:
+    axes = axes_grid(ax)
+    ax = axes[0, 0]
+    lines = [ax.plot(omega, error, color=f"C{i}")[0] for i, error in enumerate(errors)]
+    ax.set(xscale="log", xlabel="Frequency [rad/s]", ylabel=label, yscale=_scale(errors))
+    return finished(axes, lines, names)
+
+
+def plot_column(column: Array, errors: Array, source: str, names: Sequence[str], ax: Any) -> ct.ControlPlot:
+    """The magnitudes of one column of G, and of each model's error in it."""
+    axes = axes_grid(ax)
+    ax, marker = axes[0, 0], "o" if len(column) <= 30 else ""
+    lines = ax.plot(column, marker=marker, **FULL_STYLE)
+    lines += [
+        ax.plot(error, "--", marker=marker, linewidth=1, color=f"C{i}")[0] for i, error in enumerate(errors)
+    ]
+    ax.set(xlabel="Output", ylabel="Magnitude", yscale=_scale(column))
+    return finished(axes, lines, [names[0], *(f"error of {name}" for name in names[1:])], f"From {source}")
+
+
+def plot_maps(maps: Sequence[Array], names: Sequence[str], ax: Any) -> ct.ControlPlot:
+    """The same as pictures of the outputs' layout, all on one colour scale."""
+    axes = axes_grid(ax, 1, len(maps))
+    top = max(values[np.isfinite(values)].max(initial=0) for values in maps) or 1.0
+    norm, drawn = LogNorm(1e-4 * top, top), np.empty(axes.shape, dtype=object)
+    for i, (cell, values, name) in enumerate(zip(axes[0], maps, names, strict=True)):
+        drawn[0, i] = [cell.imshow(np.maximum(values, norm.vmin), norm=norm, origin="lower")]
+        plain(cell.set_title(f"error of\n{name}" if i else name, fontsize="small"))
+    figure = axes[0, 0].figure
+    figure.colorbar(drawn[0, 0][0], ax=list(axes[0]), label="Magnitude", shrink=0.8)
+    return ct.ControlPlot(drawn, axes, figure)
+
+
+def _scale(values: Array) -> str:
+    return "log" if np.any(values > 0) else "linear"
