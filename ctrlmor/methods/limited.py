@@ -6,6 +6,7 @@ Gawronski and Juang, Int. J. Systems Sci. 21, 1990.
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg as la
@@ -16,6 +17,7 @@ from ..systems.axis import Band
 from ..systems.balancing import Balancing
 from ..systems.bilinear import to_continuous
 from ..systems.decomposition import Decomposition
+from ..systems.realization import Realization
 from ..systems.window import Window
 from .protocol import Candidate, Family
 
@@ -40,29 +42,51 @@ def resolvent_integral(A: Array, band: Band) -> Array:
 
 
 def frequency_limited(parts: Decomposition, band: Band, match_dc: bool) -> Family:
-    """At each order, the stable truncation with the least error in the band.
+    """At each order, the stable truncation with the least error in the band."""
+    plain, window = parts.balancing, Window(parts.stable, band)
+    values = plain.values[: plain.rank]
+    S = resolvent_integral(to_continuous(plain.model).A, band) if plain.rank else plain.model.A
+    Zc, Zo = (psd_factor(M * values + adjoint(M * values)) for M in (S, adjoint(S)))
+    return least_error(
+        parts,
+        Zc,
+        Zo,
+        match_dc,
+        lambda model: window.gap(model)(window.grid(model)).max(),
+        lambda model, sides: Candidate(model, details={"limited_gramians": sides}),
+    )
 
-    Limiting both Gramians is usually best, but may lose stability. Limiting only one cannot.
+
+def least_error(
+    parts: Decomposition,
+    Zc: Array,
+    Zo: Array,
+    match_dc: bool,
+    error: Callable[[Realization], float],
+    describe: Callable[[Realization, str], Candidate],
+) -> Family:
+    """The stable truncations of least `error`, with Zc and Zo in place of the balanced model's own factors.
+
+    Replacing both Gramians is usually best, but may lose stability. Replacing only one cannot.
     """
     plain = parts.balancing
-    model, values = plain.model, plain.values[: plain.rank]
     balancings = {"neither": plain}
     if plain.rank:
-        S, root = resolvent_integral(to_continuous(model).A, band), np.diag(np.sqrt(values))
-        Zc, Zo = (psd_factor(M * values + adjoint(M * values)) for M in (S, adjoint(S)))
+        root = np.diag(np.sqrt(plain.values[: plain.rank]))
         pairs = {"both": (Zc, Zo), "input": (Zc, root), "output": (root, Zo)}
-        balancings |= {name: Balancing(model, *pair) for name, pair in pairs.items()}
-    window = Window(parts.stable, band)
+        balancings |= {name: Balancing(plain.model, *pair) for name, pair in pairs.items()}
 
     def build(order: int) -> Candidate | None:
+        if order >= plain.rank:
+            return describe(plain.model, "neither")
         models = {name: balancing.truncate(order, match_dc) for name, balancing in balancings.items()}
-        errors = {name: window.gap(M)(window.grid(M)).max() for name, M in models.items() if is_stable(M)}
+        errors = {name: error(model) for name, model in models.items() if is_stable(model)}
         if not errors:
             return None
         best = min(errors, key=errors.__getitem__)
-        return Candidate(models[best], details={"limited_gramians": best})
+        return describe(models[best], best)
 
-    why = "further states do nothing in the band"
+    why = "further states do nothing where accuracy counts"
     return Family(
         build, plain.rank, parts, hankel_singular_values=parts.hankel_singular_values, why_fewer=why
     )

@@ -68,7 +68,7 @@ METHODS = {
         Method("hinf", "hinf", band=True),
         Method("hankel", "hankel"),
         Method("modal", "modal", band=True, match_dc=True),
-        Method("lqg", "riccati", match_dc=True),
+        Method("lqg", "lqg", match_dc=True),
         Method("stochastic", "riccati", match_dc=True),
         Method("positive_real", "riccati", match_dc=True),
         Method("bounded_real", "riccati", match_dc=True),

@@ -41,6 +41,14 @@ def as_system(sys: Any, name: str = "sys") -> MatrixSystem:
     return DescriptorSystem(model.A, model.B, model.C, model.D, model.E, **keywords)
 
 
+def require_same_timebase(system: MatrixSystem, name: str, dt: Any, other: str) -> None:
+    """Raise unless the system can be connected to `other`, whose timebase is `dt`."""
+    same_kind = bool(dt) == bool(system.dt)
+    same_rate = dt is True or system.dt is True or np.isclose(dt or 0, system.dt or 0, atol=0)
+    if not (same_kind and same_rate) and (system.nstates or system.dt is not None):
+        raise ValueError(f"{name} has dt={system.dt}, but {other} has dt={dt}")
+
+
 def _from_fractions(numerators: Any, denominators: Any, name: str) -> Realization:
     """A realization with one companion block per distinct denominator of each input.
 
