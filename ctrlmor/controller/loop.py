@@ -1,0 +1,81 @@
+"""What both controller functions need: checked arguments, and the closed loop."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..measures.norms import is_stable
+from ..methods.workspace import Workspace
+from ..reduction import open_workspace
+from ..systems.base import MatrixSystem
+from ..systems.convert import require_same_timebase
+from ..systems.decomposition import Decomposition, decompose
+from ..systems.feedback import channels, closed_loop
+from ..systems.realization import Realization
+
+
+def plant_workspace(plant: MatrixSystem, options: dict[str, Any], caller: str) -> Workspace:
+    work = open_workspace(plant, options)
+    if options:
+        raise TypeError(
+            f"{caller} has no option {next(iter(options))!r}; it takes solver, executor, progress"
+        )
+    return work
+
+
+def require_fit(system: MatrixSystem, name: str, plant: MatrixSystem, shape: tuple[int, int]) -> None:
+    if (system.noutputs, system.ninputs) != shape:
+        raise ValueError(
+            f"{name} has {system.ninputs} inputs and {system.noutputs} outputs, but for a plant with "
+            f"{plant.ninputs} inputs and {plant.noutputs} outputs it must have {shape[1]} and {shape[0]}"
+        )
+    if plant.nstates or plant.dt is not None:
+        require_same_timebase(system, name, plant.dt, "plant")
+
+
+def proper(parts: Decomposition, name: str) -> Decomposition:
+    if parts.polynomial:
+        raise ValueError(
+            f"{name} is improper: its gain grows without bound, so the loop has no state-space form. "
+            "Add the fast poles that limit its bandwidth."
+        )
+    return parts
+
+
+def small_parts(system: MatrixSystem, name: str, discrete: bool) -> Decomposition:
+    model = replace(system._dense(f"Using it as the {name}"), discrete=discrete)
+    return proper(decompose(model.tracked()), name)
+
+
+def plant_parts(work: Workspace, discrete: bool) -> Decomposition:
+    """The plant or its surrogate as it stands. A static plant takes the timebase of the loop."""
+    parts = proper(work.current_parts(None), "plant")
+    if parts.stable.discrete == discrete:
+        return parts
+    return replace(
+        parts, stable=replace(parts.stable, discrete=discrete), kept=replace(parts.kept, discrete=discrete)
+    )
+
+
+class Loop:
+    """The negative feedback of K around G, and its transfer functions, with S = (I + GK)⁻¹."""
+
+    def __init__(self, G: Realization, K: Realization) -> None:
+        """Raises LinAlgError if the loop is ill-posed."""
+        self.whole = whole = closed_loop(G, K)
+        outputs, inputs = slice(len(G.D)), slice(len(G.D), None)
+        S = channels(whole, outputs, outputs)
+        self.minus_T = replace(S, D=G.D @ whole.D[inputs, outputs])
+        self.SG, self.minus_KS = channels(whole, outputs, inputs), channels(whole, inputs, outputs)
+        self.stable = is_stable(whole)
+
+
+def stable_loop(G: Realization, K: Realization) -> Loop | None:
+    try:
+        loop = Loop(G, K)
+    except np.linalg.LinAlgError:
+        return None
+    return loop if loop.stable else None

@@ -1,0 +1,191 @@
+"""A smaller controller for the same loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..linalg.schur import stability_margin
+from ..measures.gauge import Gauge
+from ..measures.norms import is_stable, peak_gain
+from ..methods.driver import Outcome
+from ..methods.protocol import Candidate, Measurement
+from ..methods.workspace import Workspace
+from ..reduction import finish, working
+from ..systems.balancing import Balancing
+from ..systems.convert import as_system
+from ..systems.decomposition import Decomposition
+from ..systems.feedback import minimal_form
+from ..systems.realization import Realization
+from ..systems.validation import as_count
+from .candidates import Reducer, reducers
+from .loop import Loop, plant_parts, plant_workspace, require_fit, small_parts, stable_loop
+
+_LOOP_ACCURACY = 1e-4  # the error of a large plant's surrogate, times the gain of KS
+_NEGLIGIBLE = 1e-8  # the same product for the states of the plant that the search leaves out
+_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    name: str
+    match_dc: bool
+    controller: Realization
+    loop: Loop
+
+
+def reduce_controller(controller: Any, plant: Any, order: int, **options: Any) -> Any:
+    """Reduce a controller so that its loop stays stable, and as near the original as can be found.
+
+    Parameters
+    ----------
+    controller : system
+        K in the negative feedback u = -K y. It must stabilise `plant`, and may itself be unstable.
+    plant : system
+        Anything proper that `reduce` takes, of any size.
+    order : int
+        The most states that the result may have.
+    **options
+        `solver`, `executor` and `progress` for the plant, as in `reduce`.
+
+    Returns
+    -------
+    ReducedSystem
+        The controller. ``report.error`` is the relative H∞ error of the closed loop GK (I + GK)⁻¹,
+        ``report.method`` names the reduction that won, and ``report.details["loop_stable"]`` says whether
+        the loop is stable. ``report.stable`` refers to the controller's own poles.
+
+    Warns
+    -----
+    ReductionWarning
+        If no controller that was tried keeps the loop stable. The least unstable one is returned.
+
+    Notes
+    -----
+    The candidates are balanced with closed-loop Gramians, with coprime factors weighted by the Bezout
+    identity, and plainly; each is truncated, and residualised, which may add a feedthrough.
+
+    Examples
+    --------
+    >>> import control as ct, ctrlmor
+    >>> plant, controller = ctrlmor.models.four_disks(100)
+    >>> small = ctrlmor.reduce_controller(controller, plant, 4)
+    >>> small.nstates, bool(ct.feedback(plant, small).poles().real.max() < 0)
+    (4, True)
+    """
+    controller, plant = as_system(controller, "controller"), as_system(plant, "plant")
+    order = as_count(order, "order")
+    require_fit(controller, "controller", plant, (plant.ninputs, plant.noutputs))
+    work = plant_workspace(plant, options, "reduce_controller")
+    with working(work):
+        parts = small_parts(controller, "controller", bool(plant.dt or controller.dt))
+        K = minimal_form(parts)
+        _refine(work, K)
+        for _ in range(_ROUNDS):
+            outcome = _reduce(work, parts, order)
+            if not (outcome.converged and _refine(work, outcome.model)):
+                break
+        if work.large and not work.surrogate(None).converged:
+            outcome.converged = False
+            outcome.doubts.append(
+                "the surrogate of the plant has not converged, so the true loop may be unstable"
+            )
+        own = Workspace(controller._form(), controller.dt)
+        return finish(controller, own, outcome, factorizations=work.factorizations)
+
+
+def _refine(work: Workspace, K: Realization) -> bool:
+    """Make the surrogate of a large plant close enough for the loop with K; return whether it changed."""
+    if not work.large:
+        return False
+    surrogate = work.surrogate(None)
+    before = len(surrogate.points)
+
+    def target() -> float:
+        loop = stable_loop(minimal_form(plant_parts(work, K.discrete)), K)
+        if loop is None:  # a coarse surrogate may be to blame
+            return 1e-2 * _LOOP_ACCURACY * surrogate.snapshot.size
+        effort = peak_gain(loop.minus_KS).value
+        return _LOOP_ACCURACY / effort if effort else math.inf
+
+    work.refine(None, target)
+    return len(surrogate.points) > before
+
+
+def _reduce(work: Workspace, parts: Decomposition, order: int) -> Outcome:
+    K = minimal_form(parts)
+    plant = plant_parts(work, K.discrete)
+    G = minimal_form(plant).untracked()
+    if len(plant.hidden):
+        raise ValueError(
+            f"plant has {len(plant.hidden)} unstable or boundary poles that no input moves or no output sees, "
+            "so no controller stabilises it. ctrlmor.reduce removes them."
+        )
+    if (loop := stable_loop(G, K)) is None:
+        raise ValueError(
+            "controller does not stabilise plant, so there is no loop to keep. The feedback is u = -K y: "
+            "check the sign of the controller, and that the arguments are in the order (controller, plant)."
+        )
+    if order >= K.order:
+        choice = _Choice("minimal realisation", False, K, loop)
+    else:
+        effort = peak_gain(loop.minus_KS).value
+        size = plant.balancing.order_within(_NEGLIGIBLE / effort if effort else math.inf)
+        lean = minimal_form(plant, plant.balancing.truncate(size)).untracked()
+        choice = _search(lean if stable_loop(lean, K) else G, parts, order, work)
+    outcome = _outcome(choice, loop, stable_loop(G, choice.controller), exact=not work.large)
+    if choice.controller.order < order:
+        why = (
+            "this is a minimal realisation"
+            if order >= K.order
+            else "no larger one was found with a stable loop"
+        )
+        outcome.notes.append(f"order {choice.controller.order} instead of {order}: {why}")
+    if len(parts.hidden):
+        outcome.notes.append(f"{len(parts.hidden)} unstable or boundary poles that never show are left out")
+    return outcome
+
+
+def _choices(G: Realization, ways: list[tuple[str, Reducer]], order: int) -> Iterator[_Choice]:
+    for name, reducer in ways:
+        for match_dc in (False, True):
+            try:
+                small = reducer(order, match_dc)
+                yield _Choice(name, match_dc, small, Loop(G, small))
+            except np.linalg.LinAlgError:
+                continue
+
+
+def _search(G: Realization, parts: Decomposition, order: int, work: Workspace) -> _Choice:
+    """The nearest stable loop of the highest order that has one; else the least unstable loop."""
+    loop = Loop(G, minimal_form(parts))
+    gauge, ways = Gauge(loop.minus_T, None), list(reducers(G, parts, loop))
+    for size in range(order, -1, -1):
+        work.progress.step(f"order {size}")
+        if stable := [choice for choice in _choices(G, ways, size) if choice.loop.stable]:
+            errors = [gauge.error(choice.loop.minus_T).value for choice in stable]
+            # Among equals the first wins, so that rounding does not decide.
+            return next(c for c, error in zip(stable, errors, strict=True) if error <= 1.0001 * min(errors))
+    return max(_choices(G, ways, order), key=lambda c: stability_margin(c.loop.whole.poles, G.discrete).min())
+
+
+def _outcome(choice: _Choice, original: Loop, loop: Loop | None, exact: bool) -> Outcome:
+    error = math.inf
+    if loop is not None:
+        gauge = Gauge(original.minus_T, None, Balancing(original.minus_T))
+        error = gauge.relative(gauge.error(loop.minus_T, certify=True).value)
+    small = choice.controller
+    candidate = Candidate(small, details={"loop_stable": loop is not None, "residualised": choice.match_dc})
+    outcome = Outcome(choice.name, small, candidate, is_stable(small), Measurement(error, exact))
+    outcome.notes.append("the error is that of the closed loop, GK (I + GK)⁻¹")
+    if loop is None:
+        outcome.converged = False
+        outcome.doubts.append(
+            f"no controller with at most {small.order} states was found that keeps the loop stable: "
+            "the result destabilises the plant. Raise `order`."
+        )
+    return outcome
