@@ -78,6 +78,8 @@ class Family:
     from_surrogate: bool = False
     # Replaces the usual error measure, for a method whose models it cannot judge.
     measure: Callable[[Candidate], Measurement] | None = None
+    # No candidate has fewer states.
+    smallest: int = 0
     # Whether an option sets the accuracy, so that the default `tol` does not apply.
     waives_tol: bool = False
     # Set if the method knows that the original is not stable either.

@@ -78,7 +78,7 @@ def _scan(
     up when a long run of orders has brought no progress.
     """
     tol, errors = request.tol or 0.0, {}
-    order = best = min(cap, _lowest_possible(work, request, family, judge))
+    order = best = min(cap, max(family.smallest, _lowest_possible(work, request, family, judge)))
     while True:
         work.progress.step(f"order {order}")
         if (candidate := family.build(order)) is not None:
