@@ -13,14 +13,15 @@ from .errors import warn
 from .krylov.surrogate import WIDEST_BLOCK
 from .linalg.matrices import Array, gains
 from .measures.norms import band_energy, h2_norm, is_stable
-from .measures.terminals import Response, Samples, fastest_rate, response_of, sample_frequencies, slow_poles
+from .measures.terminals import Samples, fastest_rate, ratio, sample_frequencies, slow_poles, system_response
 from .methods.judge import Judge
 from .methods.workspace import SPARSE_FROM
 from .reduction import open_workspace, working
 from .systems.axis import Band, band_on_axis, from_native, to_radians
 from .systems.base import MatrixSystem
 from .systems.convert import as_system, require_same_timebase
-from .systems.decomposition import decompose, finite_part
+from .systems.decomposition import decompose
+from .systems.finite import finite_part
 from .systems.realization import Realization
 from .systems.split import SplitSystem
 from .systems.standard import standard_form
@@ -65,26 +66,19 @@ class Comparison:
 
     @cached_property
     def _samples(self) -> Samples:
-        full = _response(self._full) if isinstance(self._full, SplitSystem) else None
-        reduced = [_response(model) for model in self._reduced]
-        return Samples(full or response_of(self._work.form, self._work.solver), reduced, bool(self._full.dt))
+        full = system_response(self._full, self._work.solver)
+        return Samples(full, [system_response(model) for model in self._reduced], bool(self._full.dt))
 
     @cached_property
     def _frequencies(self) -> Array:
         """Where a model with many terminals is sampled: by its own outer poles, and the reduced models'."""
         work, discrete = self._work, bool(self._full.dt)
-        poles = np.concatenate([np.unique(model.poles()) for model in self._reduced])
-        if np.any(abs(poles) >= 1 if discrete else poles.real >= 0):
-            warn(
-                "a reduced model is not stable; with this many terminals only its gain on the axis is compared"
-            )
-        pencil = work.first_order_pencil
-        poles = from_native(
-            np.append(poles, slow_poles(pencil.model, pencil.solver, work.low_point)), discrete
-        )
-        return sample_frequencies(
-            np.append(poles, -fastest_rate(work.form)), self._band, work.form.is_complex
-        )
+        poles = from_native(np.concatenate([np.unique(model.poles()) for model in self._reduced]), discrete)
+        slow, unstable = slow_poles(work.first_order_pencil, work.low_point)
+        if unstable or np.any(poles.real >= 0):
+            warn("a model is not stable; with this many terminals only the gains on the axis are compared")
+        poles = np.concatenate([poles, slow, [-fastest_rate(work.form)]])
+        return sample_frequencies(poles, self._band, work.form.is_complex)
 
     def _on_axis(self, omega: Any) -> Array:
         values, dt = as_numbers(omega, "omega"), self._full.dt
@@ -98,7 +92,7 @@ class Comparison:
             full, *errors = self._samples.gains(
                 [self._samples.responses[0], *self._samples.errors], self._on_axis(omega)
             )
-        return _ratio(np.array(errors), full)
+        return ratio(np.array(errors), full)
 
     def global_error(self, omega: Any) -> Array:
         """‖G(iω) - Gr(iω)‖₂ / ‖G(0)‖₂, as an array (models, frequencies). `omega` is in rad/s."""
@@ -108,7 +102,7 @@ class Comparison:
     def point_error(self, input: int | str = 0, omega: float = 0.0) -> Array:
         """|G - Gr| / |G| from one input to each output, at one frequency, as an array (models, outputs)."""
         _, column, errors = self._column(input, omega)
-        return _ratio(errors, column)
+        return ratio(errors, column)
 
     def _column(self, input: int | str, omega: float) -> tuple[str, Array, Array]:
         """The input's label, the magnitudes of its column of G, and those of the errors."""
@@ -240,7 +234,7 @@ class Comparison:
             with working(self._work):
                 nu = self._frequencies[self._frequencies > 0]
             ends = (nu[0], nu[-1]) if self._band else (nu[0] / 10, nu[-1] * 10)
-            nu = np.union1d(nu, np.geomspace(*ends, int(np.clip(1e6 / self._work.order, 2, 40))))
+            nu = np.union1d(nu, np.geomspace(*ends, int(np.clip(1e6 / self._work.order, 2, 24))))
             omega = to_radians(nu, self._full.dt)
         else:
             omega = self._curves()[0]
@@ -301,15 +295,6 @@ def _size(system: MatrixSystem) -> str:
     if isinstance(system, SplitSystem):
         return f"{len(system.shifts)} shifts, {system.remainder_order} states"
     return f"{system.nstates} states"
-
-
-def _response(system: MatrixSystem) -> Response:
-    return system._split.at if isinstance(system, SplitSystem) else response_of(system._form())
-
-
-def _ratio(errors: Array, gains: Array) -> Array:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(errors == 0, 0.0, errors / gains)
 
 
 def _check_match(full: MatrixSystem, reduced: MatrixSystem) -> None:

@@ -211,8 +211,8 @@ def _stepper(system: MatrixSystem, substeps: int, solver: Any, steps: Array) -> 
     elif form.discrete:
         stepper = Recursion(work.model, work.solver)
     else:
-        fastest = max(frequency_scales(form.coefficients)[1], 1 / steps[0]) if singular else None
-        stepper = Implicit(work.model, work.first_order_pencil.solver, substeps, fastest)
+        rates = (1 / steps[0], frequency_scales(form.coefficients)[1]) if singular else None
+        stepper = Implicit(work.model, work.first_order_pencil.solver, substeps, rates)
     return stepper, form.D, form.is_complex
 
 

@@ -131,7 +131,7 @@ def _remainders(model: Realization) -> Remainders:
         raise ValueError(
             "shift_split needs a stable model, and sys has a pole at 0. Ground the circuit, or use ctrlmor.reduce."
         ) from None
-    if remainders.spectrum and gain == 0:
+    if gain <= 1e-10 * remainders.gain(abs(remainders.spectrum.values).min()):
         raise ValueError("`tol` is relative to the DC gain, and that of sys is zero. Use ctrlmor.reduce.")
     return remainders
 

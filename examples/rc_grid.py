@@ -1,7 +1,10 @@
 """An RC grid with a terminal at every node: Tables 6.2 to 6.4 of Xu's thesis, and a picture of the errors.
 
 S. Xu, A Shifting Method for Dynamic System Model Order Reduction, MIT, 2007. It saves rc_grid.png.
+With --all, Table 6.3 has the larger grids too.
 """
+
+import sys
 
 import matplotlib.pyplot as plt
 
@@ -31,13 +34,13 @@ def row(label, splits, thesis):
     print(f"{label:<12}" + "".join(f"{cell:>10}" for cell in cells) + f"   {worst:.2%}")
 
 
-def tables():
+def tables(everything):
     print("States left in the remainder, with the thesis's figure in brackets.")
     heading("Table 6.2: 100 ohms to ground", "nodes", [side**2 for side in SIDES])
     for count, thesis in TABLE_6_2.items():
         row(f"{count} shifts", [ctrlmor.shift_split(rc_grid(side, 100), count) for side in SIDES], thesis)
     heading("Table 6.3: 10 kilohms to ground", "shifts", range(1, 9))
-    for side, thesis in TABLE_6_3.items():
+    for side, thesis in list(TABLE_6_3.items())[: None if everything else 3]:
         row(f"{side**2} nodes", [ctrlmor.shift_split(rc_grid(side, 1e4), d) for d in range(1, 9)], thesis)
     heading(
         "Table 6.4: 1 kilohm to ground, 900 nodes (the thesis scatters it by 10 %)", "shifts", range(3, 9)
@@ -47,7 +50,7 @@ def tables():
         row("optimised" if optimize else "Chebyshev", splits, thesis)
 
 
-def picture(side=20):
+def picture(side=15):
     grid = rc_grid(side, 1e4)
     svdmor = ctrlmor.reduce(grid, method="svdmor", terminal_tol=0.05, name="SVDMOR")
     comparison = ctrlmor.compare(grid, svdmor, ctrlmor.shift_split(grid, 6))
@@ -63,5 +66,5 @@ def picture(side=20):
 
 
 if __name__ == "__main__":
-    tables()
+    tables("--all" in sys.argv)
     picture()

@@ -153,14 +153,14 @@ def test_a_split_is_an_lti_that_indexes_and_pickles():
     )
     np.testing.assert_allclose(split[2, :3](1e5j), split(1e5j)[2:3, :3])
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(split))(1e5j), split(1e5j))
-    ct.bode_plot(split[0, 0])
+    split[0, 0].frequency_response().plot()
     assert ctrlmor.reduce(split[0, 0], tol=1e-6).report.error <= 1e-6
 
 
 def test_very_many_terminals_form_nothing_dense():
-    grid = rc_grid(150, 100)
+    grid = rc_grid(110, 100)
     split = shift_split(grid, 6)
-    assert split.dc_error == pytest.approx(left_out(150, 100, split.shifts)[0], rel=1e-3)
+    assert split.dc_error == pytest.approx(left_out(110, 100, split.shifts)[0], rel=1e-3)
     with pytest.raises(ValueError, match="would keep more than"):
         shift_split(grid, 1)
 

@@ -145,6 +145,30 @@ def test_unstable_poles_are_kept(pole, terminals):
     assert oracles.grid_error(sys, rom, np.geomspace(0.1, 10, 20)) <= 2e-3
 
 
+def test_what_the_cut_hides_shows_in_the_error():
+    slow = -np.append(0.01, np.ones(67))
+    ringing = ctrlmor.dss(
+        sp.block_diag([np.diag(slow), [[-1e-3, 0.37], [-0.37, -1e-3]]]), np.eye(70), np.eye(70)
+    )
+    assert svdmor(ringing, terminal_tol=0.05).report.error > 0.5
+    growing = ctrlmor.dss(np.diag(np.append(slow, [-1, 2])), np.eye(70), np.eye(70))
+    with pytest.warns(ctrlmor.ReductionWarning, match="infinite|unstable"):
+        assert svdmor(growing, terminal_tol=0.05).report.error == np.inf
+    assert compressed(open_workspace(growing, {}), Request(tol=0.05)) is None
+
+
+def test_a_high_order_for_one_terminal():
+    sys = ctrlmor.dss(
+        sp.block_diag([[[-0.01, w], [-w, -0.01]] for w in range(1, 31)]), np.ones(60), np.ones(60)
+    )
+    assert svdmor(sys).nstates == 60
+
+
+def test_a_floating_grid_is_measured_against_its_stable_part():
+    rom = svdmor(rc_grid(24, 1e30), terminal_tol=0.1)
+    assert rom.nstates == 1 and rom.report.error == pytest.approx(1)
+
+
 def test_flat_values_point_to_the_shifting_method():
     with pytest.warns(ctrlmor.ReductionWarning, match="too flat.*shifting method"):
         assert svdmor(rc_grid(5, 100), terminal_tol=0.05).report.details["terminals"] == 25
@@ -168,6 +192,7 @@ def test_auto_compresses_only_where_that_meets_the_request():
 
     assert outcome(rc_grid(20, 1e5), tol=0.05).measurement.error <= 0.05
     assert outcome(mixed(heat(25), 12, 12), tol=1e-3).candidate.details["terminals"] == heat(25).ninputs
+    assert ctrlmor.reduce(rc_grid(12, 1e5), tol=0.05).report.method == "svdmor"
     assert outcome(rc_grid(20, 100), tol=0.05) is None
     assert outcome(rc_grid(20, 1e5), tol=0.05, match_dc=True) is None
     work = open_workspace(heat(25), {})

@@ -36,24 +36,29 @@ def _weights(gamma: float) -> tuple[Array, Array]:
 class Implicit:
     """An estimate of the error travels beside the state as a second column; `error` is its peak output.
 
-    `fastest` is given if E is singular. It is about the magnitude of the fastest pole, or of 1 / step.
+    `rates` are given if E is singular: 1 / the first step, and about the magnitude of the fastest pole.
     """
 
-    def __init__(self, model: Realization, solver: Solver, substeps: int, fastest: float | None) -> None:
-        self._model, self._solver, self._substeps, self._fastest = model, solver, substeps, fastest
+    def __init__(
+        self, model: Realization, solver: Solver, substeps: int, rates: tuple[float, float] | None
+    ) -> None:
+        self._model, self._solver, self._substeps, self._rates = model, solver, substeps, rates
         self._E = sp.csr_array(model.mass) if sp.issparse(model.mass) else model.mass
         self._points: list[float] = []
         self.error = 0.0
 
     def start(self, x: Array, u: Array, slope: Array) -> Array:
-        if self._fastest is not None and (x.any() or u.any() or slope.any()):
-            x = self._consistent(x, u, slope, self._fastest)
+        if self._rates is not None and (x.any() or u.any() or slope.any()):
+            x = self._consistent(x, u, slope, *self._rates)
         self._X = np.column_stack([x, np.zeros_like(x)])
         return self._model.C @ x
 
-    def _consistent(self, x: Array, u: Array, slope: Array, fastest: float) -> Array:
-        """The state an instant after the start, when the algebraic equations hold and impulses are over."""
-        for s in (1.2345e7 * fastest, 1.2345e4 * fastest, 12.345 * fastest):
+    def _consistent(self, x: Array, u: Array, slope: Array, pace: float, fastest: float) -> Array:
+        """The state an instant after the start, when the algebraic equations hold and impulses are over.
+
+        Too short an instant makes a pencil of higher index singular to working precision.
+        """
+        for s in 1.2345 * np.geomspace(1e7 * max(pace, fastest), 30 * pace, 6):
             try:
                 X = x[:, None]
                 for j in range(1, 4):

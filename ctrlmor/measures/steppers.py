@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from ..errors import warn
 from ..linalg.infinite import separate
 from ..linalg.matrices import Array, Matrix, is_diagonal, is_zero, power_of_two
+from ..linalg.scales import balancing_scales
 from ..linalg.shifted import Solver
 from ..systems.improper import polynomial_terms
 from ..systems.realization import Realization
@@ -46,14 +47,14 @@ class Exact:
     """
 
     def __init__(self, model: Realization) -> None:
-        self._W = self._V = self._fast = None
+        self._W = self._fast = None
         self._terms: list[Array] = []
         if model.E is not None and model.order:
             parts = separate(model.A, model.E)
             self._terms = _causal(polynomial_terms(model, parts), model.discrete)
-            self._W, self._V, self._fast = parts.W @ model.E, parts.V, (parts, parts.W_fast @ model.B)
+            self._W, self._fast = parts.W @ model.E, (parts, parts.W_fast @ model.B)
             model = model.transformed(parts.W, parts.F, parts.V)
-        t = la.matrix_balance(model.A, permute=False, separate=True)[1][0] if model.order else np.ones(0)
+        t = balancing_scales(model.A, model.B, model.C) if model.order else np.ones(0)
         self._model, self._scale = model.rescaled(t), t
         self._wide = model.B.shape[1] > model.order  # B u is then the shorter signal
         self._propagators = lru_cache(maxsize=8)(self._discretise)
@@ -93,7 +94,7 @@ class Exact:
         (parts, B), (u, slope) = self._fast, self._derivatives
         if self._model.discrete and np.linalg.norm(parts.N @ B) > 1e-10 * np.linalg.norm(B):
             raise ValueError("return_states: some states of sys depend on future inputs. Leave it out.")
-        return self._V @ x - parts.V_fast @ (B @ u + parts.N @ (B @ slope))
+        return parts.V @ x - parts.V_fast @ (B @ u + parts.N @ (B @ slope))
 
 
 def _causal(terms: list[Array], discrete: bool) -> list[Array]:
@@ -132,7 +133,7 @@ class Filters:
     def __init__(self, split: Split) -> None:
         model = split.model
         self._basis, self._rest = split.basis, split.remainder
-        self._A = sp.csr_array(model.A) if sp.issparse(model.A) else model.A
+        self._A = _for_products(model.A)
         (self._B, gain_in), (self._C, gain_out) = _without_scalar(model.B), _without_scalar(model.C)
         self._gain, self._inputs = gain_in * gain_out, model.B.shape[1]
         self._propagators = lru_cache(maxsize=8)(self._discretise)
@@ -178,7 +179,16 @@ def _without_scalar(M: Matrix) -> tuple[Matrix | None, complex]:
     """None and the factor for a multiple of the identity; else the matrix, ready for products, and 1."""
     if M.shape[0] == M.shape[1] and is_diagonal(M) and is_zero(M.diagonal() - M.diagonal()[0]):
         return None, M.diagonal()[0]
-    return (sp.csr_array(M) if sp.issparse(M) else M), 1.0
+    return _for_products(M), 1.0
+
+
+def _for_products(M: Matrix) -> Matrix:
+    """A few full diagonals, as on a regular mesh, multiply twice as fast when stored as such."""
+    if not sp.issparse(M):
+        return M
+    entries = sp.coo_array(M)
+    diagonals = len(np.unique(entries.row - entries.col))
+    return sp.dia_array(M) if 0 < diagonals <= min(32, 1.2 * M.nnz / M.shape[1]) else sp.csr_array(M)
 
 
 def _driven_exponential(A: Array, F: Array, feed: Array) -> tuple[Array, Array]:

@@ -8,13 +8,16 @@ from functools import partial
 import numpy as np
 
 from ..errors import SingularPointError
+from ..krylov.pencil import Pencil
 from ..linalg.matrices import Array, polynomial_at, simplest
 from ..linalg.operators import Operator, rough_norm, survey
 from ..linalg.scales import frequency_scales
-from ..linalg.shifted import ShiftedSolver, Solver
+from ..linalg.shifted import ShiftedSolver
 from ..linalg.singular import ritz_values
-from ..systems.axis import Band, pole_range, to_native
+from ..systems.axis import Band, from_native, pole_range, to_native
+from ..systems.base import MatrixSystem
 from ..systems.realization import Polynomial
+from ..systems.split import SplitSystem
 
 Response = Callable[[complex], Operator]  # a point of the model's own plane -> G there
 
@@ -45,14 +48,31 @@ def response_of(form: Polynomial, solver: ShiftedSolver | None = None) -> Respon
     return lambda point: dynamics(form, chosen, point) + D
 
 
-def slow_poles(form: Polynomial, solver: Solver, point: float) -> Array:
-    """Estimates of the poles of a first-order model that lie nearest to a real point."""
-    n, E = form.size, form.coefficients[1]
-    inverse = Operator(
-        (n, n), partial(solver.solve, point), partial(solver.solve, point, adjoint=True), n, form.is_complex
-    )
-    values, residuals = ritz_values(inverse @ Operator.of(E), int(np.clip(4e6 / n, 10, 60)), False)
-    return point - 1 / values[(residuals < 1e-2 * abs(values)) & (abs(values) > 1e-12 * abs(values).max())]
+def system_response(system: MatrixSystem, solver: ShiftedSolver | None = None) -> Response:
+    return system._split.at if isinstance(system, SplitSystem) else response_of(system._form(), solver)
+
+
+def ratio(errors: Array, gains: Array | float) -> Array:
+    """No error is no error, even where there is no gain."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(errors == 0, 0.0, errors / gains)
+
+
+def slow_poles(pencil: Pencil, point: float) -> tuple[Array, bool]:
+    """Estimates in the s-plane of the poles nearest to a low point, and whether one of them is surely unstable.
+
+    The pencil has first order. Poles at zero frequency are left out.
+    """
+    form, solve = pencil.model, partial(pencil.solver.solve, point)
+    n, origin = form.size, float(form.discrete)
+    inverse = Operator((n, n), solve, partial(solve, adjoint=True), n, form.is_complex)
+    steps = int(np.clip(4e6 / n, 10, 20 if all(pencil.hermitian) else 200))
+    values, residuals = ritz_values(inverse @ Operator.of(form.coefficients[1]), steps, False)
+    known = (residuals < 1e-2 * abs(values)) & (abs(values) > 1e-9 * abs(values).max())
+    poles, sure = point - 1 / values[known], (residuals < 1e-9 * abs(values))[known]
+    moving = abs(poles - origin) > 0.1 * (point - origin)
+    poles = from_native(poles, form.discrete)
+    return poles[moving], bool(np.any((poles.real > 1e-6 * abs(poles)) & sure & moving))
 
 
 def fastest_rate(form: Polynomial) -> float:
@@ -128,4 +148,4 @@ class Samples:
     def relative_peaks(self, nu: Array) -> Array:
         norm = sampled_peak(self.responses[0], nu, self._discrete)[0]
         peaks = np.array([sampled_peak(error, nu, self._discrete)[0] for error in self.errors])
-        return peaks / norm if norm else np.where(peaks > 0, np.inf, 0.0)
+        return ratio(peaks, norm)

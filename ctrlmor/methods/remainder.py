@@ -23,7 +23,7 @@ from ..linalg.newton import NewtonBasis
 from ..linalg.operators import Operator, rough_norm, survey
 from ..linalg.shifted import ShiftedSolver
 from ..linalg.singular import Triplets, leading, most_vectors, ritz_values
-from ..measures.terminals import resolvent, sample_frequencies
+from ..measures.terminals import resolvent, response_of, sample_frequencies
 from ..systems.base import DENSIFY_LIMIT
 from ..systems.realization import Realization
 from .shifts import Spectrum
@@ -45,8 +45,16 @@ class Remainders:
     @cached_property
     def dc_gain(self) -> float:
         """‖G(0)‖."""
-        of, model = Operator.of, self.model
-        return survey(of(model.C) @ resolvent(self.solver, 0.0) @ of(model.B) + of(model.D)).norm
+        return survey(self._response(0.0)).norm
+
+    def gain(self, point: complex) -> float:
+        """A rough lower bound on ‖G(point)‖."""
+        gain = survey(self._response(point), steps=1).norm
+        self.solver.release(point)
+        return gain
+
+    def _response(self, point: complex) -> Operator:
+        return response_of(self.model.as_polynomial(), self.solver)(point)
 
     @cached_property
     def spectrum(self) -> Spectrum:

@@ -49,7 +49,7 @@ def shifting(work: Workspace, request: Request, *, shifts: Any = "auto") -> Fami
         details = {"shifts": wanted, "remainder_order": rest.order}
         return Candidate(whole.dual() if flipped else whole, details=details)
 
-    return Family(build, count * narrow + balancing.rank, parts)
+    return Family(build, count * narrow + balancing.rank, parts, smallest=count * narrow)
 
 
 def _check_room(work: Workspace, request: Request, count: int, optional: bool, kept: int = 0) -> None:

@@ -6,21 +6,24 @@ Table 2.1 of Xu, A Shifting Method for Dynamic System Model Order Reduction, MIT
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..krylov.surrogate import WIDEST_BLOCK
-from ..linalg.matrices import adjoint, dense
+from ..linalg.matrices import Array, adjoint, dense, gains
 from ..linalg.operators import Operator, survey
 from ..linalg.singular import Triplets, all_above, leading, most_vectors
 from ..measures.terminals import (
     difference,
     fastest_rate,
     gain_at,
+    ratio,
     response_of,
     sample_frequencies,
     sampled_peak,
+    slow_poles,
 )
 from ..systems.axis import from_native, to_native
 from ..systems.base import DENSIFY_LIMIT
@@ -36,6 +39,7 @@ from .workspace import Workspace
 
 _ROUNDS = 8
 _FEW = 8  # terminals; with no more than this there is nothing to gain, and nothing to warn of
+_JUDGED_AGAIN = ("order ", "tol=", "the reduced model is unstable")
 _SHIFTING = "The shifting method is made for such models: see ctrlmor.shift_split and method='shifting'."
 
 
@@ -129,23 +133,34 @@ class _Reduction:
         if request.check or (request.tol is not None and not waived):
             attempt = self._measured(attempt)
             attempt = attempt if waived else self._improved(attempt)
-        inner, details = attempt.inner, {"terminals": attempt.terminals.count, "inner": self._inner}
-        candidate = Candidate(
-            attempt.model,
-            points=inner.points if inner else (),
-            details={**details, "singular_values": found.values},
-            notes=tuple(note for note in inner.notes if not note.startswith("order ")) if inner else (),
-            doubts=(*self._doubts, *(doubt for doubt in inner.doubts if _is_news(doubt))) if inner else (),
-            converged=inner is None or inner.converged or not any(map(_is_news, inner.doubts)),
-        )
+        candidate, inner = self._candidate(attempt, found.values), attempt.inner
         return Family(
             lambda order: candidate if order >= attempt.model.order else None,
             attempt.model.order,
+            smallest=attempt.model.order,
             stable=False,
             why_fewer=f"method {self._inner!r} gives no more for the {attempt.terminals.count} terminals kept",
             measure=lambda _: Measurement(attempt.error, attempt.exact),
             waives_tol=waived,
             original_unstable=inner is not None and not inner.stable and not inner.lost_stability,
+        )
+
+    def _candidate(self, attempt: _Attempt, values: Array) -> Candidate:
+        details = {"terminals": attempt.terminals.count, "inner": self._inner, "singular_values": values}
+        if (inner := attempt.inner) is None:
+            return Candidate(attempt.model, details=details, doubts=tuple(self._doubts))
+        # The driver judges the order, `tol` and stability again, for the whole.
+        notes, doubts = (
+            [f"with the terminals compressed, {line}" for line in lines if not line.startswith(_JUDGED_AGAIN)]
+            for lines in (inner.notes, inner.doubts)
+        )
+        return Candidate(
+            attempt.model,
+            points=inner.points,
+            details=details,
+            notes=tuple(notes),
+            doubts=(*self._doubts, *doubts),
+            converged=inner.converged or not doubts,
         )
 
     def _first_cut(self, M: Operator) -> tuple[Triplets, float]:
@@ -192,14 +207,48 @@ class _Reduction:
             error, norm, exact = judge.gauge.relative(peak.value), judge.gauge.norm, judge.gauge.exact
             return replace(attempt, error=error, norm=norm, worst=peak.frequency, exact=exact)
         work.progress.step("error checked against the full model")
-        return _sampled(
-            work, self._request, attempt, self._current[1] if self._current and attempt.inner else None
-        )
+        return self._sampled(attempt)
+
+    @cached_property
+    def _slow(self) -> tuple[Array, bool]:
+        return slow_poles(self._work.first_order_pencil, self._work.low_point)
+
+    def _sampled(self, attempt: _Attempt) -> _Attempt:
+        """The error by solves with the full model: on a grid, at resonances, and where `inner` errs most."""
+        work, band, form = self._work, self._request.band, self._work.form
+        core = attempt.inner.model.untracked() if attempt.inner else static(np.zeros((1, 1)), form.discrete)
+        parts = decompose(core, scale=0.0 if form.discrete else fastest_rate(form))
+        unbounded = band is None or np.isinf(band[1])
+        lost = attempt.inner is not None and attempt.inner.lost_stability
+        if unbounded and (lost or (self._slow[1] and not parts.kept.order)):
+            return replace(attempt, error=np.inf)
+        poles = [
+            from_native(parts.stable.poles, form.discrete),
+            self._slow[0],
+            -np.array([fastest_rate(form)]),
+        ]
+        nu = sample_frequencies(np.concatenate(poles), band, form.is_complex)
+        if attempt.inner and self._current:
+            nu = np.append(
+                nu, np.clip(Judge(self._current[1], band).peak(core).frequency, -nu.max(), nu.max())
+            )
+        full = stable = response_of(form, work.solver)
+        if parts.rest.order and unbounded:
+            rest = attempt.terminals.restore(parts.rest, replace(form, D=0 * form.D))
+            stable = difference(full, response_of(rest.as_polynomial()))
+            nu = nu if work.low_point == form.discrete else nu[abs(nu) >= nu[1]]
+        gap = difference(full, response_of(attempt.model.as_polynomial()))
+        error, worst = sampled_peak(gap, nu, form.discrete)
+        crest = nu[gains(parts.stable.response(to_native(1j * nu, form.discrete))).argmax()]
+        norm = np.nanmax([0.0, *(gain_at(stable, x, form.discrete, x != crest) for x in {crest, worst})])
+        return replace(attempt, error=float(ratio(np.array(error), norm)), norm=norm, worst=worst)
 
     def _improved(self, attempt: _Attempt) -> _Attempt:
         request, best, tol = self._request, attempt, self._request.tol
         for _ in range(_ROUNDS):
             inner = attempt.inner
+            if np.isnan(attempt.norm) or (inner is not None and inner.lost_stability):
+                break
             own = inner.measurement.error if inner and inner.measurement else 0.0
             capped = request.order is not None and (
                 tol is None or own > tol or attempt.model.order >= request.order
@@ -235,35 +284,5 @@ class _Reduction:
         return wider if wider.count <= self._most else terminals
 
 
-def _sampled(work: Workspace, request: Request, attempt: _Attempt, inner_work: Workspace | None) -> _Attempt:
-    """The error by solves with the full model, on a grid and where the inner method errs most."""
-    form, band, discrete = work.form, request.band, work.form.discrete
-    core = attempt.inner.model.untracked() if attempt.inner else static(np.zeros((1, 1)), discrete)
-    parts = decompose(core)
-    poles, extra = from_native(parts.stable.poles, discrete), []
-    if inner_work is not None:
-        judge = Judge(inner_work, band)
-        poles = np.append(poles, judge.gauge.window.poles) if not work.large else poles
-        extra = [judge.peak(core).frequency]
-    nu = sample_frequencies(np.append(poles, -fastest_rate(form)), band, form.is_complex)
-    nu = np.append(nu, np.clip(extra, -nu.max(), nu.max()))
-    full = stable = response_of(form, work.solver)
-    if parts.rest.order and (band is None or np.isinf(band[1])):
-        rest = attempt.terminals.restore(parts.rest, replace(form, D=0 * form.D))
-        stable = difference(full, response_of(rest.as_polynomial()))
-        nu = nu if work.low_point == discrete else nu[abs(nu) > abs(poles).min(initial=nu.max()) / 100]
-    error, worst = sampled_peak(difference(full, response_of(attempt.model.as_polynomial())), nu, discrete)
-    crest = nu[np.argmax(np.linalg.norm(parts.stable.response(to_native(1j * nu, discrete)), 2, axis=(1, 2)))]
-    norm = np.nanmax([0.0, *(gain_at(stable, x, discrete, rough=x != crest) for x in {crest, worst})])
-    return replace(
-        attempt, error=float(error / norm) if norm else np.inf if error else 0.0, norm=norm, worst=worst
-    )
-
-
 def _flat(fact: str, way_out: str = "") -> str:
     return f"the singular values of the terminals are too flat to cut: {fact}. {way_out}{_SHIFTING}"
-
-
-def _is_news(doubt: str) -> bool:
-    """Whether a doubt of the inner method is not one that the driver raises again for the whole."""
-    return not doubt.startswith(("tol=", "the reduced model is unstable"))

@@ -40,6 +40,7 @@ def plot_maps(maps: Sequence[Array], names: Sequence[str], ax: Any) -> ct.Contro
     norm, drawn = LogNorm(1e-4 * top, top), np.empty(axes.shape, dtype=object)
     for i, (cell, values, name) in enumerate(zip(axes[0], maps, names, strict=True)):
         drawn[0, i] = [cell.imshow(np.maximum(values, norm.vmin), norm=norm, origin="lower")]
+        cell.locator_params(integer=True, nbins=4)
         plain(cell.set_title(f"error of\n{name}" if i else name, fontsize="small"))
     figure = axes[0, 0].figure
     figure.colorbar(drawn[0, 0][0], ax=list(axes[0]), label="Magnitude", shrink=0.8)
