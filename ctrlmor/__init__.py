@@ -13,7 +13,7 @@ from .comparison import Comparison, compare
 from .controller import ControllerCheck, check_controller, reduce_controller
 from .errors import ReductionWarning
 from .expansion import optimal_point
-from .io import load
+from .io import load, load_matrix, save
 from .measures.passivity import is_passive
 from .measures.series import laguerre_coefficients, markov_parameters, moments
 from .reduction import reduce
@@ -44,6 +44,7 @@ __all__ = [
     "is_passive",
     "laguerre_coefficients",
     "load",
+    "load_matrix",
     "markov_parameters",
     "models",
     "moments",
@@ -51,6 +52,7 @@ __all__ = [
     "polynomial_system",
     "reduce",
     "reduce_controller",
+    "save",
     "second_order",
     "shift_split",
     "simulate",

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse.linalg as sla
 
 from ..errors import SingularPointError
-from ..linalg.matrices import TINY, dense, is_diagonal, polynomial_at, scaled
+from ..linalg.matrices import dense, is_diagonal, polynomial_at, scaled
 from .pencil import Pencil
 
 _STRIDE = 30.0
+
+
+class Asymptote(NamedTuple):
+    """G grows as s^degree, or decays if that is -1, beyond a real point. Rounding may leave that uncertain."""
+
+    point: float
+    degree: int
+    certain: bool
 
 
 def has_singular_mass(pencil: Pencil) -> bool:
@@ -32,26 +43,39 @@ def has_singular_mass(pencil: Pencil) -> bool:
     return False
 
 
-def asymptote(pencil: Pencil, fastest: float) -> tuple[float, int]:
-    """A real point beyond the finite poles, and the power of s with which G grows there; -1 if it decays.
+def asymptote(pencil: Pencil, fastest: float) -> Asymptote:
+    """How G behaves beyond its finite poles.
 
-    `fastest` is a first guess of the largest pole. The point moves out until the slope of G has settled.
+    `fastest` is a first guess of the largest pole. Three points move out until the slope of G between them
+    has settled, or in while rounding makes the pencil singular at them.
     """
     model, rng = pencil.model, np.random.default_rng(0)
     rhs = dense(model.B @ rng.standard_normal((model.B.shape[1], 2)))
-    points = 1.2345 * fastest * _STRIDE ** np.arange(1.0, 9.0)
-    sizes: list[float] = []
-    slope = -1.0
-    for point in points:
+
+    def point(step: int) -> float:
+        return 1.2345 * fastest * _STRIDE**step
+
+    @cache
+    def level(step: int) -> float:
+        """The logarithm of the gain, in strides; NaN if the pencil is singular."""
         try:
-            x = pencil.solver.solve(point, rhs)
-        except SingularPointError:  # rounding has taken over
+            x = pencil.solver.solve(point(step), rhs)
+        except SingularPointError:
+            return np.nan
+        C = polynomial_at(model.outputs, point(step))
+        size = np.linalg.norm(C @ x)
+        cancelled = size <= 1e-11 * np.linalg.norm(abs(C) @ abs(x))
+        return -np.inf if cancelled else float(np.log(size) / np.log(_STRIDE))
+
+    step = 1
+    while step > -8 and np.isnan([level(step + i) for i in range(3)]).any():
+        step -= 1
+    while step < 8:
+        if level(step + 2) == -np.inf or not np.isfinite(level(step + 1)):
+            return Asymptote(point(step), -1, True)
+        slopes = np.diff([level(step + i) for i in range(3)])
+        settled = bool(slopes[1] <= -0.95 or abs(slopes - np.rint(slopes[1])).max() < 0.02)
+        if settled or np.isnan(level(step + 3)):
             break
-        C = polynomial_at(model.outputs, point)
-        size, terms = np.linalg.norm(C @ x), np.linalg.norm(abs(C) @ abs(x))
-        sizes.append(float(size) if size > 1e-11 * terms else 0.0)
-        slopes = np.diff(np.log(np.maximum(sizes[-3:], TINY))) / np.log(_STRIDE)
-        slope = slopes[-1] if len(slopes) and sizes[-1] > 1e-200 else -1.0
-        if len(slopes) == 2 and (slope <= -0.95 or abs(slopes - round(slope)).max() < 0.02):
-            break
-    return float(points[max(len(sizes) - 3, 0)]), max(round(slope), -1)
+        step += 1
+    return Asymptote(point(step), int(max(np.rint(slopes[1]), -1)), settled and step > 0)

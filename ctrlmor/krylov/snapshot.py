@@ -17,13 +17,14 @@ from ..systems.decomposition import Decomposition, decompose
 from ..systems.standard import congruent_form
 from ..systems.window import Window
 from .galerkin import Galerkin
+from .infinity import Asymptote
 
 _BEYOND_BAND = 1e3  # poles this far above a band act in it as a polynomial of low degree
 _MOST_UNDAMPED = 12
 
 
 class Snapshot:
-    """`far` is the point beyond the finite poles and the degree of G there, if E is singular and it is known."""
+    """`far` is given if E is singular and the polynomial part of G is wanted."""
 
     def __init__(
         self,
@@ -31,7 +32,7 @@ class Snapshot:
         band: Band | None,
         fastest: float,
         singular: bool,
-        far: tuple[float, int] | None,
+        far: Asymptote | None,
         sides: tuple[bool, ...],
     ) -> None:
         self._galerkin, self._band, self._fastest = galerkin, band, fastest
@@ -47,7 +48,9 @@ class Snapshot:
     def poles(self) -> Array:
         """The finite Ritz values, in the s-plane."""
         poles = self.whole.poles
-        return from_native(poles if self._far is None else poles[abs(poles) < self._far[0]], self._discrete)
+        return from_native(
+            poles if self._far is None else poles[abs(poles) < self._far.point], self._discrete
+        )
 
     @cached_property
     def clearly_stable(self) -> bool:
@@ -62,7 +65,7 @@ class Snapshot:
             scale = 0.0 if self._discrete else self._fastest
             return replace(decompose(plain or model, scale=scale), polynomial=(), hidden=np.zeros(0))
         if self._far is not None:
-            parts = decompose(model, radius=self._far[0], degree=self._far[1])
+            parts = decompose(model, radius=self._far.point, degree=self._far.degree)
             return replace(parts, hidden=np.zeros(0))
         high = self._band[1] if self._band and self._bounded else self._fastest
         parts = decompose(model, radius=_BEYOND_BAND * high, degree=2)
@@ -96,16 +99,19 @@ class Snapshot:
     def size(self) -> float:
         return self.window.size
 
-    def change_from(self, earlier: Snapshot) -> float:
+    def change_from(self, earlier: Snapshot) -> tuple[float, float]:
+        """The largest change of the response, and its frequency."""
         try:
             split = self.window.reference is not self.whole
             other = earlier.parts.stable if split else earlier.whole
-            return float(self.window.gap(other)(self.window.grid()).max())
+            grid = self.window.grid()
+            gap = self.window.gap(other)(grid)
         except (
             np.linalg.LinAlgError,
             SingularPencilError,
         ):  # a small projection of a singular E may be singular
-            return np.inf
+            return np.inf, 0.0
+        return float(gap.max()), float(grid[gap.argmax()])
 
     def uncertainty(self, points: Array) -> Array:
         """The product of the residuals at points of the s-plane, over the size of the pencil there."""
@@ -122,9 +128,9 @@ class Snapshot:
         top = 1.0 if self._discrete else self._fastest
         poles = 1j * self.poles.imag - np.maximum(abs(self.poles.real), 1e-2 * abs(self.poles))
         grid = frequency_grid(np.append(poles, -top), self._band, self.model.is_complex)
-        if self._far is not None and not self._discrete:
-            grid = grid[abs(grid) <= max(self._far[0], abs(grid).min())]
         grid = grid[grid != 0]
+        if self._far is not None and not self._discrete:
+            grid = grid[abs(grid) <= max(self._far.point, abs(grid).min())]
         return grid, self.uncertainty(1j * grid + 1e-2 * abs(grid))
 
     def doubtful_frequencies(self, count: int) -> list[float]:

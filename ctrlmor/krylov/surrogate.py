@@ -19,7 +19,7 @@ from ..systems.realization import Realization
 from .arnoldi import krylov_blocks, start_block
 from .artefacts import Verdicts
 from .galerkin import Galerkin
-from .infinity import asymptote, has_singular_mass
+from .infinity import Asymptote, asymptote, has_singular_mass
 from .pencil import Pencil
 from .snapshot import Snapshot
 
@@ -27,6 +27,7 @@ LARGEST_BASIS = 1200  # vectors; beyond this the dense work on the surrogate tak
 MOST_POINTS = 120
 WIDEST_BLOCK = 64  # a side with more ports is left out of the basis if the other is narrower
 _VECTORS_PER_POINT = 16  # their solves cost about as much as the factorization of a planar mesh
+_WITNESSES = 3
 _NOISE = 1e-11  # relative changes below this are rounding
 _NOISY = 1e-6  # and so are those below this that have stopped falling
 
@@ -52,7 +53,9 @@ def _vectors_near(
     try:
         return point, _vectors_at(pencil, point, steps, sides)
     except SingularPointError:
-        return point * 1.01, _vectors_at(pencil, point * 1.01, steps, sides)
+        # A pole at zero is known only to rounding, and no factor moves a point off it.
+        point = point * 1.01 + 1.2345e-6 * frequency_scales(pencil.model.coefficients)[0] * (point.imag == 0)
+        return point, _vectors_at(pencil, point, steps, sides)
 
 
 class Surrogate:
@@ -83,16 +86,17 @@ class Surrogate:
         self.converged = False
         self._changes: list[float] = []
         self._trusted = 0.0
+        self._restless = 0.0  # the frequency of the latest change
         self._included: dict[complex, int] = {}
         self._probed = np.zeros(0, complex)
         self._fastest = frequency_scales(model.coefficients)[1]
         self.singular = has_singular_mass(pencil)
-        self._far: tuple[float, int] | None = None
+        self.far: Asymptote | None = None
         self._add([first])
         self._previous = self.snapshot
         if self.singular and (band is None or np.isinf(band[1]) or model.discrete):
-            self._far = asymptote(pencil, max(self._fastest, float(model.discrete)))
-            self._add([self._far[0]], steps=4)
+            self.far = asymptote(pencil, max(self._fastest, float(model.discrete)))
+            self._add([self.far.point], steps=4)
         elif band is not None:
             self.extend([self.snapshot.point_at(band[1] if np.isfinite(band[1]) else band[0], ())])
 
@@ -102,10 +106,10 @@ class Surrogate:
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        return Snapshot(self._galerkin, self.band, self._fastest, self.singular, self._far, self._sides)
+        return Snapshot(self._galerkin, self.band, self._fastest, self.singular, self.far, self._sides)
 
     def _add(self, points: Sequence[complex], steps: int = 2) -> None:
-        wanted = max(_VECTORS_PER_POINT, self.size // 5)
+        wanted = max(_VECTORS_PER_POINT, self.size // (5 * len(points)))
         tasks = []
         for point in points:
             paired = point.imag != 0 and not self.pencil.model.is_complex
@@ -120,7 +124,7 @@ class Surrogate:
         """Add points, given in the s-plane; return the change of the response."""
         self._previous = self.snapshot
         self._add([simplest(to_native(point, self.pencil.model.discrete)) for point in points])
-        change = self.snapshot.change_from(self._previous)
+        change, self._restless = self.snapshot.change_from(self._previous)
         self.accuracy = max(self.accuracy, change)
         logger.debug("the response, of size %.3g, changed by %.3g", self.snapshot.size, change)
         return change
@@ -136,13 +140,25 @@ class Surrogate:
 
     def _explore(self) -> None:
         used = from_native(np.array(self.points, complex), self.pencil.model.discrete)
-        points = self.snapshot.next_points(self._workers.count, used)
+        # Once its eigenvalues cost more than a factorization, the surrogate takes several points at a time.
+        batch = _WITNESSES if self.size**2 > 10 * self.pencil.model.size else 1
+        points = self.snapshot.next_points(max(batch, self._workers.count), used)
+        if self._is_stuck(used):
+            points[-1] = 1e-3 * abs(self._restless) + 1j * self._restless
         self._changes.append(self.extend(points))
         # A point on the axis sees only its own neighbourhood, so it takes several to show convergence.
-        witnesses = -(-3 // len(points)) if any(point.imag for point in points) else 1
+        witnesses = -(-_WITNESSES // len(points)) if any(point.imag for point in points) else 1
         self.accuracy = max(self._changes[-witnesses:]) if len(self._changes) >= witnesses else np.inf
         if self.size >= self.pencil.model.size:
             self.accuracy = 0.0
+
+    def _is_stuck(self, used: Array) -> bool:
+        """Whether the response keeps changing where no point has been: the mark of a spurious resonance."""
+        nu, (*_, before, last) = self._restless, [np.inf, np.inf, *self._changes]
+        fresh = abs(used - 1j * nu).min() > 0.1 * abs(nu)
+        return bool(
+            fresh and nu and last > 0.5 * before and abs(self.snapshot.poles - 1j * nu).min() < 0.1 * abs(nu)
+        )
 
     @property
     def noise(self) -> float:
@@ -155,7 +171,10 @@ class Surrogate:
 
     @property
     def exhausted(self) -> bool:
-        return self.size >= self._largest or len(self.points) >= MOST_POINTS
+        hopeless = (
+            self.size >= self._largest / 2 and min(self._changes[-2:], default=0) > 0.3 * self.snapshot.size
+        )
+        return hopeless or self.size >= self._largest or len(self.points) >= MOST_POINTS
 
     def refine(self, target: Callable[[], float]) -> None:
         """Add points until the accuracy meets `target()`, which may be costly and may depend on the surrogate."""

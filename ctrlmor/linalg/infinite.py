@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ..errors import SingularPencilError
-from .matrices import EPS, Array, adjoint, power_of_two, scaled
+from .matrices import EPS, Array, adjoint, power_of_two, scaled, svd
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,18 @@ class Separation:
     V_fast: Array
 
 
-def equilibrate(A: Array, E: Array) -> tuple[Array, Array]:
-    """Row and column scales, powers of two, that even out |A| + ω|E| at a typical frequency ω."""
+def equilibrate(A: Array, E: Array, lean: float = 0.0) -> tuple[Array, Array]:
+    """Row and column scales, powers of two, that even out |A| + ω|E| at a frequency ω.
+
+    With `lean` 0 that is the typical ratio of the rows of A and E, and with 1 the largest.
+    """
     a, e = abs(A), abs(E)
     rows, columns = np.ones(len(A)), np.ones(len(A))
     for _ in range(3):
         from_a, from_e = a @ columns, e @ columns
         both = (from_a > 0) & (from_e > 0)
-        M = a + e * (np.median(from_a[both] / from_e[both]) if both.any() else 1.0)
+        ratios = from_a[both] / from_e[both] if both.any() else np.ones(1)
+        M = a + e * np.median(ratios) ** (1 - lean) * ratios.max() ** lean
         if not (M.any(axis=0).all() and M.any(axis=1).all()):
             raise SingularPencilError
         for _ in range(10):
@@ -39,9 +43,9 @@ def equilibrate(A: Array, E: Array) -> tuple[Array, Array]:
     return power_of_two(rows), power_of_two(columns)
 
 
-def separate(A: Array, E: Array, radius: float | None = None) -> Separation:
+def separate(A: Array, E: Array, radius: float | None = None, lean: float = 0.0) -> Separation:
     """Split off the infinite eigenvalues or, given a `radius`, all those beyond it."""
-    rows, columns = equilibrate(A, E)
+    rows, columns = equilibrate(A, E, lean)
     dtype = np.result_type(A, E)
     A, E = scaled(A, rows, columns).astype(dtype), scaled(E, rows, columns).astype(dtype)
     A, E, Q, Z, k = _staircase(A, E) if radius is None else _ordered_qz(A, E, radius)
@@ -65,17 +69,17 @@ def _staircase(A: Array, E: Array) -> tuple[Array, Array, Array, Array, int]:
     Q, Z = np.eye(n, dtype=A.dtype), np.eye(n, dtype=A.dtype)
     size_a, size_e = np.linalg.norm(A, 1), np.linalg.norm(E, 1)
     noise = 8 * max(n, 8) * EPS
-    if la.svdvals(E)[-1] > noise * size_e:
+    if E.any(axis=0).all() and la.svdvals(E)[-1] > noise * size_e:
         return A, E, Q, Z, 0
     while k < n:
-        _, values, right = la.svd(E[k:, k:], lapack_driver="gesvd")
+        _, values, right = svd(E[k:, k:])
         nullity = int(np.count_nonzero(values <= noise * size_e))
         if nullity == 0:
             break
         rotation = adjoint(right[::-1])
         for M in (A, E, Z):
             M[:, k:] = M[:, k:] @ rotation
-        rotation, pivots, _ = la.svd(A[k:, k : k + nullity], lapack_driver="gesvd")
+        rotation, pivots, _ = svd(A[k:, k : k + nullity])
         if pivots[-1] <= noise * size_a:
             raise SingularPencilError
         A[k:], E[k:], Q[:, k:] = adjoint(rotation) @ A[k:], adjoint(rotation) @ E[k:], Q[:, k:] @ rotation
@@ -88,12 +92,21 @@ def _staircase(A: Array, E: Array) -> tuple[Array, Array, Array, Array, int]:
 
 
 def _ordered_qz(A: Array, E: Array, radius: float) -> tuple[Array, Array, Array, Array, int]:
-    def beyond(alpha: Array, beta: Array) -> Array:
-        return abs(alpha) > radius * abs(beta)
-
     unit = np.linalg.norm(A, 1) / (np.linalg.norm(E, 1) or 1.0) or 1.0
-    S, T, alpha, beta, Q, Z = la.ordqz(A, unit * E, sort=lambda a, b: beyond(a, b / unit))
-    return S, T / unit, Q, Z, int(np.count_nonzero(beyond(alpha, beta / unit)))
+
+    def beyond(alpha: Array, beta: Array) -> Array:
+        return abs(alpha) * unit > radius * abs(beta)
+
+    try:
+        S, T, alpha, beta, Q, Z = la.ordqz(A, unit * E, sort=beyond)
+    except ValueError:
+        # Swaps of 2-by-2 blocks may be refused. Complex swaps are not, and their subspaces are real.
+        _, _, alpha, beta, Q, Z = la.ordqz(A, unit * E, sort=beyond, output="complex")
+        k = np.count_nonzero(beyond(alpha, beta))
+        if not np.iscomplexobj(A):
+            Q, Z = (la.svd(np.hstack([M[:, :k].real, M[:, :k].imag]))[0] for M in (Q, Z))
+        S, T = adjoint(Q) @ A @ Z, unit * adjoint(Q) @ E @ Z
+    return S, T / unit, Q, Z, int(np.count_nonzero(beyond(alpha, beta)))
 
 
 def _stein(N: Array, F: Array, R: Array) -> Array:

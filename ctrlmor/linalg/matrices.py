@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
@@ -102,6 +103,14 @@ def gains(responses: Array) -> Array:
     G = G if G.shape[1] <= G.shape[2] else G.transpose(0, 2, 1)
     size[usable] *= np.sqrt(np.linalg.eigvalsh(G @ G.conj().transpose(0, 2, 1))[:, -1])
     return size
+
+
+def svd(M: Array, full: bool = True) -> tuple[Array, Array, Array]:
+    """The singular value decomposition, by the slower LAPACK routine if the fast one does not converge."""
+    try:
+        return np.linalg.svd(M, full_matrices=full)
+    except np.linalg.LinAlgError:
+        return la.svd(M, full_matrices=full, lapack_driver="gesvd")
 
 
 def psd_factor(X: Array) -> Array:

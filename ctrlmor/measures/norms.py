@@ -10,7 +10,7 @@ from ..linalg.schur import schur_eigenvalues, stable_mask
 from ..linalg.shifted import ShiftedSolver
 from ..systems.axis import Band, from_native
 from ..systems.balancing import controllability_factor
-from ..systems.decomposition import finite_part
+from ..systems.finite import finite_part
 from ..systems.realization import Realization
 from ..systems.window import Window
 from .peaks import Peak, certified_peak

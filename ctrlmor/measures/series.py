@@ -13,7 +13,7 @@ from ..linalg.matrices import Array, dense
 from ..linalg.shifted import ShiftedSolver
 from ..systems.base import MatrixSystem
 from ..systems.convert import as_system
-from ..systems.decomposition import finite_part
+from ..systems.finite import finite_part
 from ..systems.validation import as_count, as_points, as_positive
 
 

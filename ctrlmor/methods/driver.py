@@ -110,6 +110,11 @@ def _describe_surrogate(
         outcome.points = outcome.points or tuple(surrogate.points)
         details = {**outcome.candidate.details, "surrogate_size": surrogate.size}
         outcome.candidate = replace(outcome.candidate, details=details)
+    if surrogate.far is not None and not surrogate.far.certain:
+        outcome.doubts.append(
+            f"rounding hides how sys behaves above {surrogate.far.point:.1e} rad/s, so the polynomial part of the "
+            "result is uncertain. Give a `band`."
+        )
     if not (surrogate.converged and settled):
         outcome.converged, outcome.bound = False, None
         outcome.doubts.append(

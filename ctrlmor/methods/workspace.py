@@ -60,7 +60,8 @@ class Workspace:
         self.workers, self.progress = Workers(executor), progress or Progress()
         self._can_be_dense = solver is None and (self._given_dense or self.order <= SPARSE_FROM)
         self.is_sparse = sp.issparse(self.form.coefficients[0])
-        limit = SPARSE_FROM if self.is_sparse else DENSE_FROM
+        # Only the dense path separates finite from infinite poles exactly.
+        limit = SPARSE_FROM if self.is_sparse and form.coefficients[-1].diagonal().all() else DENSE_FROM
         # With this many ports a few block steps fill the state space, and the result is as large as A.
         crowded = self.order <= DENSIFY_LIMIT and min(form.D.shape) > max(WIDEST_BLOCK, self.order / 20)
         self.large = form.size > 0 and (solver is not None or (self.order > limit and not crowded))

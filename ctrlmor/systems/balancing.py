@@ -6,9 +6,8 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg as la
 
-from ..linalg.matrices import EPS, Array, adjoint
+from ..linalg.matrices import EPS, Array, adjoint, svd
 from ..linalg.slicot import gramian_factor
 from .realization import Realization
 
@@ -31,11 +30,7 @@ class Balancing:
         self._original = model
         self._Zc = controllability_factor(model) if Zc is None else Zc
         self._Zo = observability_factor(model) if Zo is None else Zo
-        product = adjoint(self._Zo) @ self._Zc
-        try:
-            self._U, self.values, self._Vh = np.linalg.svd(product, full_matrices=False)
-        except np.linalg.LinAlgError:
-            self._U, self.values, self._Vh = la.svd(product, full_matrices=False, lapack_driver="gesvd")
+        self._U, self.values, self._Vh = svd(adjoint(self._Zo) @ self._Zc, full=False)
         noise = np.sqrt(max(model.order, 64)) * EPS * np.linalg.norm(self._Zo) * np.linalg.norm(self._Zc)
         self.rank = int(np.count_nonzero(self.values > noise))
 

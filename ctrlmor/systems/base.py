@@ -15,7 +15,7 @@ from ..linalg.matrices import Array, Matrix, dense, polynomial_at, simplest
 from ..linalg.memory import require_memory
 from ..linalg.scales import frequency_scales, lowest_regular_point
 from ..linalg.shifted import ShiftedSolver, Solver
-from .decomposition import finite_part
+from .finite import finite_part
 from .realization import Polynomial, Realization
 from .validation import as_numbers, as_timebase
 

@@ -9,14 +9,14 @@ import numpy as np
 import scipy.linalg as la
 
 from ..linalg.basis import Basis
-from ..linalg.infinite import separate
 from ..linalg.matrices import EPS, Array, adjoint
 from ..linalg.scales import balancing_scales, lowest_regular_point, skew_scales, state_profiles
 from ..linalg.schur import schur_eigenvalues, split_schur, stable_mask
 from ..linalg.shifted import ShiftedSolver
 from .axis import Band
 from .balancing import Balancing
-from .improper import band_limited_form, descriptor_form, polynomial_terms
+from .finite import finite_part
+from .improper import band_limited_form, descriptor_form
 from .realization import Realization
 
 
@@ -90,18 +90,6 @@ def decompose(
         T = la.schur(la.matrix_balance(unconnected)[0])[0]
         hidden = np.append(hidden, schur_eigenvalues(T)[~stable_mask(T, finite.discrete, scale)])
     return Decomposition(stable, kept, polynomial, hidden, idle - len(hidden))
-
-
-def finite_part(
-    model: Realization, radius: float | None = None, degree: int | None = None
-) -> tuple[Realization, tuple[Array, ...]]:
-    """The proper part, without an E, and the coefficients of s, s², ..."""
-    if model.E is None or model.order == 0:
-        return replace(model, E=None), ()
-    parts = separate(model.A, model.E, radius)
-    finite = model.transformed(parts.W, parts.F, parts.V)
-    terms = polynomial_terms(model, parts, degree)
-    return (replace(finite, D=finite.D + terms[0]) if terms else finite), tuple(terms[1:])
 
 
 def _connected_part(model: Realization) -> tuple[Realization, Array]:

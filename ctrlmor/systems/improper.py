@@ -17,7 +17,7 @@ _NEGLIGIBLE = 1e-11
 def polynomial_terms(model: Realization, parts: Separation, degree: int | None = None) -> list[Array]:
     """P₀, P₁, ... of the fast part C (sN - I)⁻¹ B.
 
-    Without a `degree`, N is nilpotent, and an entry is zero if it is rounding noise of its factors.
+    Without a `degree`, N is nilpotent, and a term is zero if all its entries are rounding noise of their factors.
     """
     B, C = parts.W_fast @ model.B, model.C @ parts.V_fast
     if degree is not None:
@@ -29,7 +29,9 @@ def polynomial_terms(model: Realization, parts: Separation, degree: int | None =
     terms, power = [], np.eye(len(parts.N))
     while power.any():
         term = -C @ power @ B
-        terms.append(np.where(abs(term) > _NEGLIGIBLE * size * np.linalg.norm(power, 2), term, 0))
+        terms.append(
+            term if np.any(abs(term) > _NEGLIGIBLE * size * np.linalg.norm(power, 2)) else 0 * term.real
+        )
         power = power @ parts.N
     while terms and not terms[-1].any():
         terms.pop()
