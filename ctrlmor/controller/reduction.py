@@ -11,7 +11,7 @@ import numpy as np
 
 from ..linalg.schur import stability_margin
 from ..measures.gauge import Gauge
-from ..measures.norms import is_stable, peak_gain
+from ..measures.norms import is_stable
 from ..methods.driver import Outcome
 from ..methods.protocol import Candidate, Measurement
 from ..methods.workspace import Workspace
@@ -22,12 +22,14 @@ from ..systems.decomposition import Decomposition
 from ..systems.feedback import minimal_form
 from ..systems.realization import Realization
 from ..systems.validation import as_count
+from ..systems.window import Window
 from .candidates import Reducer, reducers
 from .loop import Loop, plant_parts, plant_workspace, require_fit, small_parts, stable_loop
 
-_LOOP_ACCURACY = 1e-4  # the error of a large plant's surrogate, times the gain of KS
-_NEGLIGIBLE = 1e-8  # the same product for the states of the plant that the search leaves out
-_ROUNDS = 3
+_SHARE = 0.02  # of the loop's own error, that a stand-in for the plant may add to it
+_FIRST, _FINEST = 1e-2, 1e-9  # the same as an error of the loop, before that is known and at the least
+_FEW_STATES = 40  # a plant this small needs no stand-in
+_ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +85,7 @@ def reduce_controller(controller: Any, plant: Any, order: int, **options: Any) -
     work = plant_workspace(plant, options, "reduce_controller")
     with working(work):
         parts = small_parts(controller, "controller", bool(plant.dt or controller.dt))
-        K = minimal_form(parts)
-        _refine(work, K)
-        for _ in range(_ROUNDS):
-            outcome = _reduce(work, parts, order)
-            if not (outcome.converged and _refine(work, outcome.model)):
-                break
+        outcome = _settled(work, parts, order)
         if work.large and not work.surrogate(None).converged:
             outcome.converged = False
             outcome.doubts.append(
@@ -98,7 +95,29 @@ def reduce_controller(controller: Any, plant: Any, order: int, **options: Any) -
         return finish(controller, own, outcome, factorizations=work.factorizations)
 
 
-def _refine(work: Workspace, K: Realization) -> bool:
+def _settled(work: Workspace, parts: Decomposition, order: int) -> Outcome:
+    """Search on stand-ins for the plant that grow until they are much closer to it than the loops are."""
+    level = _FIRST
+    for _ in range(_ROUNDS):
+        _refine(work, minimal_form(parts), level)
+        outcome = _reduce(work, parts, order, level)
+        assert outcome.measurement is not None
+        if not work.large and work.order <= _FEW_STATES:
+            break
+        wanted = max(_SHARE * outcome.measurement.error, _FINEST) if outcome.converged else _FIRST**2
+        if wanted >= level and not (outcome.converged and _refine(work, outcome.model, level)):
+            break
+        level = max(min(level, wanted / 2), _FINEST)
+    return outcome
+
+
+def _allowance(loop: Loop, level: float) -> float:
+    """The error of the plant that changes the loop by about this share."""
+    effort, size = (Window(model, None).size for model in (loop.minus_KS, loop.minus_T))
+    return level * min(size, 1.0) / effort if effort else math.inf
+
+
+def _refine(work: Workspace, K: Realization, level: float) -> bool:
     """Make the surrogate of a large plant close enough for the loop with K; return whether it changed."""
     if not work.large:
         return False
@@ -106,17 +125,16 @@ def _refine(work: Workspace, K: Realization) -> bool:
     before = len(surrogate.points)
 
     def target() -> float:
-        loop = stable_loop(minimal_form(plant_parts(work, K.discrete)), K)
-        if loop is None:  # a coarse surrogate may be to blame
-            return 1e-2 * _LOOP_ACCURACY * surrogate.snapshot.size
-        effort = peak_gain(loop.minus_KS).value
-        return _LOOP_ACCURACY / effort if effort else math.inf
+        plant = plant_parts(work, K.discrete)
+        loop = stable_loop(minimal_form(plant, plant.stable), K)
+        # If the loop is unstable, a coarse surrogate may be to blame.
+        return 1e-6 * surrogate.snapshot.size if loop is None else _allowance(loop, level)
 
     work.refine(None, target)
     return len(surrogate.points) > before
 
 
-def _reduce(work: Workspace, parts: Decomposition, order: int) -> Outcome:
+def _reduce(work: Workspace, parts: Decomposition, order: int, level: float) -> Outcome:
     K = minimal_form(parts)
     plant = plant_parts(work, K.discrete)
     G = minimal_form(plant).untracked()
@@ -133,8 +151,7 @@ def _reduce(work: Workspace, parts: Decomposition, order: int) -> Outcome:
     if order >= K.order:
         choice = _Choice("minimal realisation", False, K, loop)
     else:
-        effort = peak_gain(loop.minus_KS).value
-        size = plant.balancing.order_within(_NEGLIGIBLE / effort if effort else math.inf)
+        size = max(_FEW_STATES, int(np.count_nonzero(2 * plant.balancing.values > _allowance(loop, level))))
         lean = minimal_form(plant, plant.balancing.truncate(size)).untracked()
         choice = _search(lean if stable_loop(lean, K) else G, parts, order, work)
     outcome = _outcome(choice, loop, stable_loop(G, choice.controller), exact=not work.large)
@@ -176,7 +193,7 @@ def _search(G: Realization, parts: Decomposition, order: int, work: Workspace) -
 def _outcome(choice: _Choice, original: Loop, loop: Loop | None, exact: bool) -> Outcome:
     error = math.inf
     if loop is not None:
-        gauge = Gauge(original.minus_T, None, Balancing(original.minus_T))
+        gauge = Gauge(original.minus_T, None, Balancing(original.minus_T) if exact else None)
         error = gauge.relative(gauge.error(loop.minus_T, certify=True).value)
     small = choice.controller
     candidate = Candidate(small, details={"loop_stable": loop is not None, "residualised": choice.match_dc})

@@ -20,7 +20,8 @@ def riccati_gain(A: Array, B: Array, Q: Array, R: Array, S: Array) -> Array:
     if n == 0:
         return offset
     F, G, H = A - B @ offset, B @ from_X, Q - S @ offset
-    unit = np.sqrt(np.linalg.norm(H) / np.linalg.norm(G)) if H.any() and G.any() else 1.0
+    coupling = np.linalg.norm(G) or 1.0
+    unit = np.sqrt(np.linalg.norm(H) / coupling) or np.linalg.norm(F) / coupling or 1.0
     hamiltonian = np.block([[F, -G * unit], [-H / unit, -adjoint(F)]])
     hamiltonian, (scale, _) = la.matrix_balance(hamiltonian, permute=False, separate=True)
     _, U, count = la.schur(hamiltonian, sort="lhp")

@@ -20,6 +20,7 @@ from ..systems.decomposition import schur_form
 from ..systems.realization import Realization
 
 _STATIONARY = 1e-6  # the share of the error that a full step may still gain at convergence
+_NEGLIGIBLE = 1e-9  # at this relative error, rounding hides the slope
 _SHORTEST = 2.0**-12
 
 
@@ -103,4 +104,5 @@ def descend(point: Iterate, most_steps: int, settled: float) -> Descent:
         if slope <= settled * point.error + rounding:
             break
         length = min(1.0, 2 * length) if gain > 0 else length / 2
-    return Descent(point, bool(slope <= _STATIONARY * point.error + 100 * rounding))
+    negligible = point.error <= _NEGLIGIBLE * point.target.norm
+    return Descent(point, bool(negligible or slope <= _STATIONARY * point.error + 100 * rounding))

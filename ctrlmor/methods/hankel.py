@@ -61,7 +61,8 @@ def _approximation(balancing: Balancing, order: int) -> Realization | None:
     full, values = to_continuous(balancing.model.untracked()), balancing.values[: balancing.rank]
     p, m = full.D.shape
     order = int(_repeats(values, order).argmax())
-    extension = schur_form(_all_pass_step(_squared(full), values, order))
+    U = _central_unitary(full.states(_repeats(values, order)))
+    extension = schur_form(_all_pass_step(_squared(full), values, order, U))
     left = schur_eigenvalues(extension.A).real < 0
     wanted = np.zeros(extension.order, bool)
     wanted[np.argsort(schur_eigenvalues(extension.A).real, kind="stable")[:order]] = True
@@ -81,8 +82,8 @@ def _approximation(balancing: Balancing, order: int) -> Realization | None:
 
 
 def _squared(model: Realization) -> Realization:
-    """The model with idle inputs or outputs added, since an all-pass error must be square."""
-    rows, columns = ((0, max(model.D.shape) - size) for size in model.D.shape)
+    """The model with idle inputs and outputs added, since an all-pass error must be square."""
+    rows, columns = ((0, size) for size in model.D.shape[::-1])
     B, C = np.pad(model.B, ((0, 0), columns)), np.pad(model.C, (rows, (0, 0)))
     return Realization(model.A, B, C, np.pad(model.D, (rows, columns)))
 
@@ -92,14 +93,26 @@ def _repeats(values: Array, index: int) -> Array:
     return abs(values - values[index]) <= slack
 
 
-def _all_pass_step(model: Realization, values: Array, index: int) -> Realization:
+def _central_unitary(dropped: Realization) -> Array:
+    """A unitary U with B = -Cᴴ U for the squared model. Its free part goes to the idle ports.
+
+    Any other choice is optimal too, but rounding would make it.
+    """
+    left, values, right = np.linalg.svd(dropped.C @ dropped.B, full_matrices=False)
+    used = values > _EQUAL * values[0]
+    U, (p, m) = -left[:, used] @ right[used], dropped.D.shape
+    return np.block([[U, np.eye(p) - U @ adjoint(U)], [np.eye(m) - adjoint(U) @ U, -adjoint(U)]])
+
+
+def _all_pass_step(model: Realization, values: Array, index: int, U: Array | None = None) -> Realization:
     """The model without the states of σ = values[index] whose error is σ times an all-pass (Theorem 6.3).
 
     Γ is shared evenly between the two sides, so that the result is balanced again.
     """
     sigma, dropped = values[index], _repeats(values, index)
-    left, _, right = la.svd(model.C[:, dropped] @ model.B[dropped], lapack_driver="gesvd")
-    U = -left @ right
+    if U is None:
+        left, _, right = la.svd(model.C[:, dropped] @ model.B[dropped], lapack_driver="gesvd")
+        U = -left @ right
     rest, ratios = model.states(~dropped), values[~dropped] / sigma
     A, B, C = rest.A, rest.B, rest.C
     gamma = (ratios - 1) * (ratios + 1)

@@ -45,6 +45,10 @@ class _Factors:
     def truncate(self, order: int) -> Realization:
         return self.balancing.truncate(order, self._match_dc)
 
+    def loses_stability(self, order: int) -> bool:
+        candidate = self.candidate(order)
+        return candidate is not None and not is_stable(candidate.model)
+
     def candidate(self, order: int) -> Candidate | None:
         try:
             model = quotient(self.truncate(order))
@@ -56,7 +60,9 @@ class _Factors:
 def lqg(work: Workspace, request: Request) -> Family:
     parts = work.decomposition(request, FINE_MARGIN)
     factors = _Factors(parts, request.match_dc)
-    return _of_unstable(work, request, parts, factors) if parts.kept.order else _of_stable(parts, factors)
+    if parts.kept.order or (request.tol is None and factors.loses_stability(request.order or 0)):
+        return _of_unstable(work, request, parts, factors)
+    return _of_stable(parts, factors)
 
 
 def _of_stable(parts: Decomposition, factors: _Factors) -> Family:
@@ -82,7 +88,9 @@ def _of_unstable(work: Workspace, request: Request, parts: Decomposition, factor
         parts = work.decomposition(request, FINE_MARGIN)
         factors = _Factors(parts, request.match_dc)
     gauge = Gauge(factors.whole, None, Balancing(factors.whole.untracked()))
-    note = "sys is not stable, so the error and its bound are those of the normalised coprime factors"
+    note = (
+        "with unstable or boundary poles, the error and its bound are those of the normalised coprime factors"
+    )
     hidden = (
         f"sys has {len(parts.hidden)} unstable or boundary poles that no input moves or no output sees. "
         "The result leaves them out, and no controller can stabilise them."

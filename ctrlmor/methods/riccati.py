@@ -26,6 +26,8 @@ from ..systems.realization import Realization
 from .protocol import Candidate, Family, Request
 from .workspace import FINE_MARGIN, Workspace
 
+_USELESS = np.log(1e6)  # a relative bound beyond a million says nothing, and rounding decides it
+
 # From a reduced model and the singular values that it drops: an absolute bound or None, and details.
 Bound = Callable[[Realization, Array], tuple[float | None, dict[str, Any]]]
 
@@ -51,16 +53,14 @@ def stochastic(work: Workspace, request: Request) -> Family:
             f"method 'stochastic' needs {_feedthrough(work)} of full rank, since a relative error means "
             "nothing where the gain vanishes. Add a small D to sys, or give `weights` to method='balanced'."
         )
-    Zc = controllability_factor(wide)
-    B = Zc @ adjoint(wide.C @ Zc) + wide.B @ adjoint(wide.D)
     with solvable("stochastic", "a model without zeros on the stability boundary"):
-        _require_no_boundary_zeros(wide)
-        Zo = _passive_factor(replace(wide, B=B), wide.D @ adjoint(wide.D))
+        Zc, Zo = controllability_factor(wide), _phase_factor(wide)
 
     def bound(_: Realization, dropped: Array) -> tuple[float | None, dict[str, Any]]:
-        if dropped.max(initial=0) > 1 - 1e-6:  # each unstable zero has a singular value of one
+        exponent = 2 * np.arctanh(np.minimum(dropped, 1 - EPS)).sum()
+        if exponent > _USELESS:  # as when an unstable zero, whose singular value is one, is dropped
             return None, {"relative_error_bound": np.inf}
-        relative = float(np.expm1(min(2 * np.arctanh(dropped).sum(), 700)))
+        relative = float(np.expm1(exponent))
         return norm * relative, {"relative_error_bound": relative}
 
     return _family(parts, Balancing(model, *((Zo, Zc) if tall else (Zc, Zo))), request, bound)
@@ -112,7 +112,7 @@ def _stable_model(
     if parts.kept.order:
         raise ValueError(
             f"method {method!r} needs a stable model, but sys has {parts.kept.order} unstable or boundary "
-            "poles. method='balanced' keeps such poles, and method='lqg' reduces them too."
+            "poles. method='balanced' and method='lqg' accept such poles."
         )
     if parts.polynomial and not improper:
         raise ValueError(
@@ -161,11 +161,22 @@ def _contractive_factor(model: Realization) -> Array:
     return gramian_factor(adjoint(A), adjoint(np.vstack([C, K])))
 
 
-def _require_no_boundary_zeros(model: Realization) -> None:
-    if model.order and len(model.D) == len(model.D.T):
-        zeros = np.linalg.eigvals(inverse(model).A)
-        if np.any(abs(zeros.real) <= 64 * EPS * max(abs(zeros).max(), np.linalg.norm(model.A))):
-            raise np.linalg.LinAlgError
+def _phase_factor(model: Realization) -> Array:
+    """A factor of the observability Gramian X of the phase matrix, for a D of full row rank.
+
+    The usual equation for X divides by D twice, which a small D does not survive. Here the minimum-phase
+    factor of G Gᴴ comes first; with its Gramian P, and Q of its inverse, X⁻¹ = P + Q⁻¹.
+    """
+    U, values, Vh = np.linalg.svd(model.D)
+    p, C = len(values), adjoint(U / values) @ model.C
+    B, free = np.split(model.B @ adjoint(Vh), [p], axis=1)
+    zeros = model.A - B @ C
+    L = adjoint(riccati_gain(adjoint(zeros), adjoint(C), free @ adjoint(free), np.eye(p), 0 * B))
+    if not is_stable(replace(model, A=zeros - L @ C)):
+        raise np.linalg.LinAlgError("a zero lies on the stability boundary")
+    Zp, Zq = gramian_factor(model.A, B + L), gramian_factor(adjoint(zeros - L @ C), adjoint(C))
+    _, mu, right = np.linalg.svd(adjoint(Zp) @ Zq)
+    return Zq @ adjoint(right) / np.hypot(1, mu)
 
 
 def _require_passive(work: Workspace, parts: Decomposition, model: Realization, R: Array) -> None:
