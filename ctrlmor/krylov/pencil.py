@@ -66,7 +66,7 @@ class Pencil:
             signs = np.where(signs == 0, np.sign(M.diagonal().real), signs)
         return self if signs.min() >= 0 else self.scaled(np.where(signs < 0, -1.0, 1.0), np.ones(len(signs)))
 
-    def unskewed(self, point: float) -> Pencil:
+    def unskewed(self, point: complex) -> Pencil:
         """With states in units that inputs and outputs agree on; `point` is factored already."""
         model = self.model
         if model.degree > 1 or all(self.hermitian):

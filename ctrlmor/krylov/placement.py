@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ..linalg.basis import DEFLATION
-from ..linalg.matrices import Array, adjoint, dense
+from ..linalg.matrices import Array, adjoint, dense, polynomial_at
 from ..systems.realization import Realization
 from .arnoldi import next_block, start_block
 from .pencil import Pencil
@@ -51,7 +51,7 @@ class Placement:
         return self._model(np.eye(len(self._H))[-1])
 
     def place(self, poles: Array, left: Array | None = None) -> Realization:
-        """The model with these poles. Any states beyond them make it orthogonal to the rows of `left`."""
+        """The model with these poles. Any states beyond them match the moments of the output space `left`."""
         q = self._H.shape[1]
         H, G = np.pad(self._H, ((0, 0), (0, 1))), np.eye(q + 1, q + 1 - len(poles), dtype=self._H.dtype)
         real = not np.iscomplexobj(H)
@@ -63,7 +63,9 @@ class Placement:
                 G = image - (value.real if real else value) * G
             G = np.linalg.qr(G)[0] if G.shape[1] > 1 else G / np.linalg.norm(G)
         if left is not None and G.shape[1] > 1:
-            G = G @ adjoint(np.linalg.svd(left.conj() @ self._rows.T @ self._turn @ G)[2][-1:])
+            coefficients = self._pencil.model.coefficients
+            P = coefficients[1] if np.isinf(self.point) else polynomial_at(coefficients, self.point)
+            G = G @ adjoint(np.linalg.svd(left.conj() @ (P @ (self._rows.T @ self._turn @ G)))[2][-1:])
         return self._model(G[:, 0])
 
     def eigenvalues(self, poles: Array) -> Array:

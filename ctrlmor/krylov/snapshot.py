@@ -113,10 +113,17 @@ class Snapshot:
             return np.inf, 0.0
         return float(gap.max()), float(grid[gap.argmax()])
 
+    @cached_property
+    def _proper_poles(self) -> Array:
+        """The Ritz values without those at zero, towards which every residual grows."""
+        if self.window.resonant:
+            return self.poles[abs(self.poles) > 1e-2 * self.rate]
+        return self.poles if self.window.reference is self.whole else self.window.poles
+
     def uncertainty(self, points: Array) -> Array:
         """The product of the residuals at points of the s-plane, over the size of the pencil there."""
         residuals = self._galerkin.residuals(self.whole, to_native(points, self._discrete))
-        slowest, fastest = pole_range(self.poles)
+        slowest, fastest = pole_range(self._proper_poles)
         size = np.maximum(abs(points), max(slowest, 1e-6 * self.rate))
         if self._discrete:
             size = np.minimum(size, 1 / np.minimum(size, fastest))
@@ -126,7 +133,9 @@ class Snapshot:
     @cached_property
     def _indicator(self) -> tuple[Array, Array]:
         top = 1.0 if self._discrete else self._fastest
-        poles = 1j * self.poles.imag - np.maximum(abs(self.poles.real), 1e-2 * abs(self.poles))
+        poles = 1j * self._proper_poles.imag - np.maximum(
+            abs(self._proper_poles.real), 1e-2 * abs(self._proper_poles)
+        )
         grid = frequency_grid(np.append(poles, -top), self._band, self.model.is_complex)
         grid = grid[grid != 0]
         if self._far is not None and not self._discrete:

@@ -6,7 +6,7 @@ import contextlib
 import uuid
 import weakref
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from typing import Any
 
 from ..progress import logger
@@ -57,15 +57,34 @@ class Workers:
         if _shared.get(self._token) is not subject:
             self._token, self._unsent = uuid.uuid4().hex, self.count
             _shared[self._token] = subject
-        futures = []
+        results: dict[int, Any] = {}
+        running: dict[Future[Any], int] = {}
         try:
-            for arguments in tasks:
-                futures.append(self._submit(function, subject if self._unsent > 0 else None, arguments))
+            for i, arguments in enumerate(tasks):
+                running[self._submit(function, subject if self._unsent > 0 else None, arguments)] = i
                 self._unsent -= 1
-            return [self._collect(f, function, subject, task) for f, task in zip(futures, tasks, strict=True)]
+            while running:
+                future = next(
+                    iter([f for f in running if f.done()] or wait(running, 1.0, FIRST_COMPLETED).done), None
+                )
+                if future is None:  # `wait` does not report a cancelled future, but `done` does
+                    continue
+                i = running.pop(future)
+                try:
+                    answer = future.result()
+                except (Exception, CancelledError) as error:
+                    # Whatever the pool lost is done here, where a true error of the task surfaces again.
+                    logger.warning("a task failed on the executor and runs locally: %r", error)
+                    answer = function(subject, *tasks[i]), False
+                if answer is None:  # sent at once, it reaches the worker that has just become idle
+                    running[self._submit(function, subject, tasks[i])] = i
+                else:
+                    results[i] = answer[0]
+                    self.remote_tasks += answer[1]
         finally:
-            for future in futures:
+            for future in running:
                 future.cancel()
+        return [results[i] for i in range(len(tasks))]
 
     def _submit(self, function: Callable[..., Any], subject: Any, arguments: tuple[Any, ...]) -> Future[Any]:
         try:
@@ -74,15 +93,3 @@ class Workers:
             failed: Future[Any] = Future()
             failed.set_exception(error)
             return failed
-
-    def _collect(
-        self, future: Future[Any], function: Callable[..., Any], subject: Any, arguments: tuple[Any, ...]
-    ) -> Any:
-        try:
-            result, remote = future.result() or self._submit(function, subject, arguments).result()
-        except (Exception, CancelledError) as error:
-            # Whatever the pool lost is done here, where a true error of the task surfaces again.
-            logger.warning("a task failed on the executor and runs locally: %r", error)
-            return function(subject, *arguments)
-        self.remote_tasks += remote
-        return result

@@ -59,9 +59,8 @@ class Resolvent:
                     return
         except np.linalg.LinAlgError:
             pass
-        M, (scale, _) = la.matrix_balance(M, permute=False, separate=True)
         self._T, Q = triangular_form(M)
-        self._values, self._left, self._right = self._T.diagonal(), adjoint(Q) / scale, scale[:, None] * Q
+        self._values, self._left, self._right = self._T.diagonal(), adjoint(Q), Q
 
     @property
     def poles(self) -> Array:

@@ -58,7 +58,7 @@ def lowest_regular_point(solver: ShiftedSolver, discrete: bool) -> float:
     raise SingularPencilError from None
 
 
-def state_profiles(solver: Solver, point: float, E: Matrix, B: Matrix, C: Matrix) -> tuple[Array, Array]:
+def state_profiles(solver: Solver, point: complex, E: Matrix, B: Matrix, C: Matrix) -> tuple[Array, Array]:
     """How strongly the inputs move each state, and how strongly the outputs feel each equation."""
     rng = np.random.default_rng(0)
 

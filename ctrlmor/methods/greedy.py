@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..krylov.pencil import Pencil
+from ..krylov.pencil import Combine, Pencil, from_rows
 from ..linalg.basis import Basis, real_rows
 from ..linalg.matrices import Array, adjoint, dense, polynomial_at, simplest
 from ..linalg.shifted import ShiftedSolver
@@ -40,9 +40,7 @@ class _Greedy:
         """Frequencies, and the error at each, of the congruence with these vectors."""
         form = project(self._pencil, rows, rows)
         rate = natural_rate(form)
-        centre = self._window.reference.centre or abs(
-            self._window.points(np.median(abs(self._window.grid())))
-        )
+        centre = self._window.reference.centre or float(np.median(abs(self._window.grid())))
         model = replace(form.linearised(rate), centre=1.2345 if form.discrete else centre)
         nu = self._window.grid(model)
         return nu, self._window.gap(model)(nu), model
@@ -109,7 +107,8 @@ def greedy_congruence(work: Workspace, request: Request) -> Family:
     work.prepare(request)
     if work.large:
         surrogate = work.surrogate(request.band)
-        pencil, small, outer = surrogate.pencil, surrogate.snapshot.model, surrogate.combine
+        pencil, small = surrogate.pencil, surrogate.snapshot.model
+        outer: Combine = surrogate.combine
     else:
         pencil = work.pencil.evened().upright()
         matrices = (tuple(map(dense, group)) for group in (pencil.model.coefficients, pencil.model.outputs))
@@ -120,7 +119,7 @@ def greedy_congruence(work: Workspace, request: Request) -> Family:
             dense(pencil.model.D),
             pencil.model.discrete,
         )
-        outer = np.transpose
+        outer = from_rows(np.eye(small.size))
     greedy = _Greedy(work, request, small)
     if request.order is not None and request.order < greedy.least * small.degree:
         raise ValueError(

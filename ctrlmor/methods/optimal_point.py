@@ -138,7 +138,7 @@ def _iterate(step: Callable[[float], float], start: float, criterion: str) -> Se
         if settled:
             return Search(tuple(iterates))
     latest = ", ".join(f"{point:.5g}" for point in iterates[-3:])
-    doubt = f"the {criterion.upper()} iteration did not settle; its last points are {latest}. Try 'op', or another order."
+    doubt = f"the {criterion.upper()} iteration did not settle; its last points are {latest}. Try 'op'."
     return Search(tuple(iterates), (doubt,))
 
 

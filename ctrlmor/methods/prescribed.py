@@ -204,8 +204,8 @@ class _Placer:
         size = min(len(V), len(W))
         model = reduced_model(project(self.pencil, W[:size], V[:size]), None, False)
         # Its states are referred to the Arnoldi basis, as those of a placed model are.
-        if model is not None and model.V is not None and (rows := self._space(size)) is not None:
-            coordinates = rows.conj() @ V[:size].T @ model.V
+        if model is not None and model.V is not None and (basis := self._space(size)) is not None:
+            coordinates = basis.conj() @ V[:size].T @ model.V
             return replace(model, V=coordinates, W=np.linalg.pinv(coordinates)), size == steps
         return model and model.untracked(), size == steps
 

@@ -142,6 +142,10 @@ class MatrixSystem(ct.LTI):
         """The response at the frequencies `omega`, in rad/s. By default they span the model's poles."""
         return super().frequency_response(self._default_frequencies() if omega is None else omega, squeeze)
 
+    def bode_plot(self, omega: Any = None, **keywords: Any) -> ct.ControlPlot:
+        """The Bode plot. `control.bode_plot` itself takes only a response of ours, not the system."""
+        return ct.bode_plot(self.frequency_response(omega), **keywords)
+
     def _default_frequencies(self) -> Array:
         model = self._form()
         if model.discrete:

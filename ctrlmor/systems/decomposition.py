@@ -69,7 +69,7 @@ class Decomposition:
 
 
 def decompose(
-    model: Realization, *, radius: float | None = None, degree: int | None = None, scale: float = 0.0
+    model: Realization, *, radius: float | None = None, degree: int = -1, scale: float = 0.0
 ) -> Decomposition:
     """Split a dense model.
 

@@ -14,7 +14,7 @@ class DescriptorSystem(MatrixSystem):
     """The system E x' = A x + B u, y = C x + D u; dense or sparse, real or complex.
 
     It is a `control.LTI`: call it at complex points, index it by channel, or pass it to
-    `control.frequency_response` and `control.bode_plot`. `dss` describes the parameters.
+    `control.frequency_response` and `control.singular_values_response`. `dss` describes the parameters.
 
     Attributes
     ----------

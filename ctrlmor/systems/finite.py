@@ -11,7 +11,7 @@ from ..linalg.infinite import separate
 from ..linalg.matrices import EPS, TINY, Array, gains, polynomial_at
 from ..linalg.scales import frequency_scales
 from .axis import pole_range
-from .improper import polynomial_terms
+from .improper import polynomial_terms, truncated_terms
 from .realization import Realization
 
 Split = tuple[Realization, tuple[Array, ...]]
@@ -20,7 +20,7 @@ _LEANS = (0.0, 0.5, 0.25, 0.75)
 _GOOD, _POOR = 1e-6, 1e-3
 
 
-def finite_part(model: Realization, radius: float | None = None, degree: int | None = None) -> Split:
+def finite_part(model: Realization, radius: float | None = None, degree: int = -1) -> Split:
     """The proper part, without an E, and the coefficients of s, s², ...
 
     Without a `radius`, ranks decide which poles are infinite. They depend on the scaling if the poles
@@ -33,7 +33,7 @@ def finite_part(model: Realization, radius: float | None = None, degree: int | N
     attempts, singular = [], False
     for lean in _LEANS:
         try:
-            split = _split(model, None, None, lean)
+            split = _split(model, None, -1, lean)
         except SingularPencilError:
             singular = True
             continue
@@ -53,10 +53,12 @@ def finite_part(model: Realization, radius: float | None = None, degree: int | N
     return best
 
 
-def _split(model: Realization, radius: float | None, degree: int | None, lean: float) -> Split:
+def _split(model: Realization, radius: float | None, degree: int, lean: float) -> Split:
     parts = separate(model.A, model.mass, radius, lean)
     finite = model.transformed(parts.W, parts.F, parts.V)
-    terms = polynomial_terms(model, parts, degree)
+    terms = (
+        polynomial_terms(model, parts) if radius is None else truncated_terms(model, parts, degree, radius)
+    )
     return (replace(finite, D=finite.D + terms[0]) if terms else finite), tuple(terms[1:])
 
 

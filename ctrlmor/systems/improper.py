@@ -8,20 +8,27 @@ import numpy as np
 import scipy.linalg as la
 
 from ..linalg.infinite import Separation
-from ..linalg.matrices import Array, adjoint
+from ..linalg.matrices import EPS, Array, adjoint, svd
 from .realization import Realization, static
 
 _NEGLIGIBLE = 1e-11
 
 
-def polynomial_terms(model: Realization, parts: Separation, degree: int | None = None) -> list[Array]:
+def truncated_terms(model: Realization, parts: Separation, degree: int, radius: float) -> list[Array]:
+    """P₀ to P_degree of a fast part whose poles lie beyond `radius`, without what is rounding noise there."""
+    B, C = parts.W_fast @ model.B, model.C @ parts.V_fast
+    terms = [-C @ np.linalg.matrix_power(parts.N * radius, i) @ B for i in range(degree + 1)]
+    noise = 64 * EPS * max(map(np.linalg.norm, terms), default=0)
+    factors = (svd(term, full=False) for term in terms)
+    return [(U * np.where(s > noise, s, 0)) @ Vh / radius**i for i, (U, s, Vh) in enumerate(factors)]
+
+
+def polynomial_terms(model: Realization, parts: Separation) -> list[Array]:
     """P₀, P₁, ... of the fast part C (sN - I)⁻¹ B.
 
-    Without a `degree`, N is nilpotent, and a term is zero if all its entries are rounding noise of their factors.
+    N is nilpotent, and a term is zero if all its entries are rounding noise of their factors.
     """
     B, C = parts.W_fast @ model.B, model.C @ parts.V_fast
-    if degree is not None:
-        return [-C @ np.linalg.matrix_power(parts.N, i) @ B for i in range(degree + 1)]
     size = np.outer(
         np.linalg.norm(abs(model.C) @ abs(parts.V_fast), axis=1),
         np.linalg.norm(abs(parts.W_fast) @ abs(model.B), axis=0),

@@ -32,10 +32,12 @@ class Window:
             inside = (abs(s.imag) > band[0] - reach) & (abs(s.imag) < band[1] + reach)
             self.resonant = bool(np.any(inside & (abs(s.real) < reach)))
 
-    def points(self, nu: Array, damping: float = _SLIGHT) -> Array:
+    def points(self, nu: Array, damping: float = 0.0) -> Array:
         """Where the models are evaluated for these frequencies."""
-        offset = damping * np.maximum(abs(nu), _STRONG * self._top) if self.resonant else 0
-        return to_native(offset + 1j * nu, self.reference.discrete)
+        s = 1j * nu
+        if self.resonant:
+            s += np.maximum(_SLIGHT * np.maximum(abs(nu), _STRONG * self._top), damping * self._top)
+        return to_native(s, self.reference.discrete)
 
     def grid(self, *others: Realization) -> Array:
         poles = np.concatenate([self.poles, *(from_native(model.poles, model.discrete) for model in others)])
