@@ -105,3 +105,13 @@ def direct_solver(sys):
         return lambda rhs, transpose: factors.solve(rhs, "T" if transpose else "N")
 
     return solver
+
+
+def matched_moments(full, reduced, point, most=16):
+    """How many leading moments agree. The first that does not must differ clearly."""
+    ours, theirs = taylor(reduced, point, most), taylor(full, point, most)
+    sizes = np.linalg.norm(theirs, axis=(1, 2))
+    gaps = np.linalg.norm(ours - theirs, axis=(1, 2)) / np.maximum(sizes, 1e-3 * np.roll(sizes, -1))
+    count = int(np.argmax(gaps > 1e-9))
+    assert gaps[count] > 1e-7, gaps
+    return count
