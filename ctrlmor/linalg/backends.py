@@ -16,7 +16,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
 from .matrices import Array, Matrix
-from .memory import require_memory
+from .memory import leaving_only, require_memory
 
 try:
     import rslab
@@ -75,7 +75,6 @@ class Rslab:
 
     def _analyse(self, K: Matrix) -> None:
         n = K.shape[0]
-        require_memory(60 * K.nnz, "The analysis of the sparsity pattern", _WAY_OUT)
         if self._symmetric:
             self._entries = np.flatnonzero(K.indices >= np.repeat(np.arange(n), np.diff(K.indptr)))
         path: Any = "ldlt" if self._symmetric else "lu"
@@ -89,10 +88,14 @@ class Rslab:
         try:
             with self._lock:
                 if self._analysis is None:
-                    self._analyse(K)
-            size = self._analysis.factor_nnz * K.dtype.itemsize
-            require_memory(2 * size, "The sparse factorization", _WAY_OUT)
-            factors = self._analysis.factor(K.data[self._entries])
+                    require_memory(60 * K.nnz, "The analysis of the sparsity pattern", _WAY_OUT)
+                    with leaving_only(200 * K.nnz):
+                        self._analyse(K)
+            plan = self._analysis.memory_plan(K.dtype.name)
+            size, peak = plan["factor_bytes"], plan["factor_peak_bytes"]
+            require_memory(peak, "The sparse factorization", _WAY_OUT)
+            with leaving_only(3 * peak):
+                factors = self._analysis.factor(K.data[self._entries])
         except MemoryError:
             raise
         except ValueError as error:

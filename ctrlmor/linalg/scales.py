@@ -122,8 +122,9 @@ def balancing_scales(A: Array, B: Array, C: Array) -> Array:
     np.fill_diagonal(M, 0)
     t = np.ones(n)
     for _ in range(4):
-        # The ports weigh as much as a row of A: enough to tie uncoupled blocks together, and no more.
-        size = M[:n, :n].max(axis=1).mean() or diagonal or 1.0
+        # The ports weigh as much as the weakest row of A: they tie uncoupled states together and skew none.
+        rows = M[:n, :n].max(axis=1)
+        size = rows[rows > 0].min() if rows.any() else diagonal or 1.0
         for ports in (M[:n, n], M[n, :n]):
             ports *= size / (ports.max() or size)
         M, _, _, step, _ = la.lapack.dgebal(M, scale=1, permute=0)

@@ -18,7 +18,7 @@ from .registry import METHODS
 from .selection import select
 from .workspace import Workspace
 
-_ROUNDING = 1e-8  # a theorem presumes exact arithmetic, so a bound that is attained may be missed by this
+_ROUNDING = 1e-10  # added to every relative bound, since the theorems presume exact arithmetic
 _ROUNDS = 12  # times that a method may run again on a refined surrogate
 
 
@@ -79,9 +79,7 @@ def run(
     if candidate.bound is not None:
         slack = work.surrogate(request.band).accuracy if work.large else 0.0
         bound = candidate.bound + slack
-        outcome.bound = judge.gauge.relative(bound) if family.measure is None else bound
-        if measurement is not None and 0 < measurement.error - outcome.bound < _ROUNDING:
-            outcome.bound = measurement.error
+        outcome.bound = (judge.gauge.relative(bound) if family.measure is None else bound) + _ROUNDING
     if guided and work.large:
         _describe_surrogate(outcome, work, request, derived, settled=not last)
     if family.expand is not None:
