@@ -113,6 +113,21 @@ def test_a_breakdown_does_not_stop_lanczos():
     assert matched_moments(broken, ctrlmor.reduce(broken, 3, method="lanczos", points=0), 0) == 6
 
 
+@pytest.mark.parametrize("method", ["krylov", "lanczos"])
+def test_a_singular_projection_gives_the_order_below(method):
+    rod = heat(19, 1, 5)  # all heat passes through one node, so G has rank one
+    rom = ctrlmor.reduce(rod, 4, method=method)
+    assert rom.nstates == 3
+    assert "singular" in rom.report.notes[0]
+    assert_allclose(rom.dcgain(), rod.dcgain(), rtol=0.02)
+
+
+def test_a_swinging_iteration_is_brought_to_rest():
+    sys = heat(12, 2, 10)[0, 1]
+    iterates = ctrlmor.reduce(sys, 8, method="krylov", points="oemp", sides=1).report.details["iterates"]
+    assert iterates[-1] == pytest.approx(iterates[-2], rel=1e-3)
+
+
 @pytest.mark.parametrize("method", ["krylov", "lanczos", "prescribed_poles"])
 @pytest.mark.parametrize("k", [10, 40])
 def test_an_integrator(method, k):

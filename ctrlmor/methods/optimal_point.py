@@ -127,16 +127,17 @@ def _noemp_step(reducer: _Reducer) -> Callable[[float], float]:
 
 
 def _iterate(step: Callable[[float], float], start: float, criterion: str) -> Search:
-    iterates = [start]
+    """The fixed-point iteration. If it swings without closing in, its last two sides are bisected."""
+    iterates, below, above = [start], 0.0, np.inf
     for count in range(_MOST_STEPS):
         last, proposal = iterates[-1], step(iterates[-1])
         if not proposal > 0:
             break
-        settled = abs(proposal - last) <= _SETTLED * proposal
-        swinging = count >= 4 and not settled and (proposal - last) * (last - iterates[-2]) < 0
-        iterates.append(float(np.sqrt(proposal * last)) if swinging else proposal)
-        if settled:
-            return Search(tuple(iterates))
+        if abs(proposal - last) <= _SETTLED * proposal:
+            return Search((*iterates, proposal))
+        below, above = (last, above) if proposal > last else (below, last)
+        slow = count >= 2 and abs(np.log(proposal / last)) > 0.5 * abs(np.log(last / iterates[-2]))
+        iterates.append(float(np.sqrt(below * above)) if slow and 0 < below < above < np.inf else proposal)
     latest = ", ".join(f"{point:.5g}" for point in iterates[-3:])
     doubt = f"the {criterion.upper()} iteration did not settle; its last points are {latest}. Try 'op'."
     return Search(tuple(iterates), (doubt,))

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg as la
 
 from ..errors import SingularPencilError
 from ..krylov.arnoldi import Space
 from ..krylov.pencil import Pencil, from_rows
-from ..linalg.matrices import Array, dense, hermitian_part
+from ..linalg.matrices import Array, dense, hermitian_part, polynomial_at
 from ..linalg.scales import frequency_scales
 from ..systems.axis import Band, is_bounded
 from ..systems.realization import Polynomial, Realization
@@ -23,6 +24,7 @@ WHY_FEWER = (
     "the Krylov space ends there, or the next states belong together, or they make the projection singular"
 )
 _FIRST_CAPACITY = 32
+_BREAKDOWN = 1e-13
 
 
 @dataclass(frozen=True)
@@ -86,17 +88,32 @@ class NestedProjections:
         V = bases.right.rows[:size]
         return bases, project(self._pencil, V if bases.left is bases.right else bases.left.rows[:size], V)
 
+    @cached_property
+    def _cosines(self) -> Array:
+        """Between W and P(s) V at the first point. Where they are singular, so is the projection there."""
+        bases, small = self._projected
+        point, coefficients = bases.points[0], self._pencil.model.coefficients
+        V = np.ascontiguousarray(bases.right.rows[: small.size].T)
+        images = (
+            coefficients[-1] @ V if np.isinf(point) else polynomial_at([M @ V for M in coefficients], point)
+        )
+        Q = la.qr(images, mode="economic", overwrite_a=True, check_finite=False)[0]
+        return bases.left.rows[: small.size].conj() @ Q
+
     def build(self, order: int) -> Candidate | None:
         count = order // self._degree
         if count > self._capacity:
             roomy = count if self._request.tol is None else max(2 * count, _FIRST_CAPACITY)
             self._capacity = min(roomy, self.largest // self._degree)
-            self.__dict__.pop("_projected", None)
+            for stale in ("_projected", "_cosines"):
+                self.__dict__.pop(stale, None)
         if count == 0:
             return None
         bases, small = self._projected
         count = min(count, small.size)
         if count == 0 or not (bases.right.whole[count] and bases.left.whole[count]):
+            return None
+        if bases.left is not bases.right and la.svdvals(self._cosines[:count, :count])[-1] < _BREAKDOWN:
             return None
         pick = np.eye(small.size, count)
         form = small.projected(pick.T, pick)
