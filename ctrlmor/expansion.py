@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .errors import warn
-from .methods.optimal_point import CRITERIA, find_point
+from .methods.projection.optimal_point import CRITERIA, find_point
 from .reduction import open_workspace, working
 from .systems.convert import as_system
 from .systems.validation import as_choice, as_count

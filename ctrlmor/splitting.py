@@ -14,8 +14,8 @@ from .linalg.newton import NewtonBasis
 from .linalg.operators import survey
 from .linalg.singular import Triplets, all_above
 from .linalg.threads import serial_blas
-from .methods.remainder import Remainders
-from .methods.shifts import as_shifts, chebyshev_shifts, optimal_shifts
+from .methods.terminals.remainder import Remainders
+from .methods.terminals.shifts import as_shifts, chebyshev_shifts, optimal_shifts
 from .methods.workspace import Workspace
 from .systems.base import DENSIFY_LIMIT, MatrixSystem
 from .systems.convert import as_system

@@ -4,8 +4,8 @@ import pytest
 from oracles import grid_error, hinf_error, random_stable
 
 import ctrlmor
-from ctrlmor.methods.minimax import soft_peak
-from ctrlmor.methods.residues import Chart
+from ctrlmor.methods.optimal.minimax import soft_peak
+from ctrlmor.methods.optimal.residues import Chart
 from ctrlmor.systems.realization import Realization
 
 FLOORS = {

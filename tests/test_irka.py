@@ -5,7 +5,7 @@ import scipy.linalg as la
 from oracles import direct_solver, h2_error, random_stable, response, state_space
 
 import ctrlmor
-from ctrlmor.methods import irka
+from ctrlmor.methods.optimal import irka
 
 BEST_KNOWN = {
     "build": (10, 1.633e-1),

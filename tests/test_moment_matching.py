@@ -12,7 +12,7 @@ from scipy.integrate import quad_vec, simpson
 from scipy.special import eval_laguerre
 
 import ctrlmor
-from ctrlmor.methods.optimal_point import time_weighted_energies
+from ctrlmor.methods.projection.optimal_point import time_weighted_energies
 from ctrlmor.models import heat, mass_spring_chain
 from ctrlmor.systems.convert import as_system
 
@@ -311,7 +311,7 @@ def test_optimal_points_of_a_large_model(cheap, exact):
 
 
 def test_an_iteration_that_does_not_settle_warns(monkeypatch):
-    monkeypatch.setattr("ctrlmor.methods.optimal_point._MOST_STEPS", 1)
+    monkeypatch.setattr("ctrlmor.methods.projection.optimal_point._MOST_STEPS", 1)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         report = ctrlmor.reduce(heat(10), 4, method="krylov", points="icop", sides=1).report

@@ -11,7 +11,7 @@ import ctrlmor
 from ctrlmor.linalg.operators import Operator, survey
 from ctrlmor.linalg.singular import all_above, leading
 from ctrlmor.methods.protocol import Request
-from ctrlmor.methods.svdmor import compressed
+from ctrlmor.methods.terminals.svdmor import compressed
 from ctrlmor.models import heat, rc_grid
 from ctrlmor.reduction import open_workspace
 

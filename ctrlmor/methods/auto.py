@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ..measures.passivity import has_passive_structure
-from .congruence import is_damped
 from .driver import Outcome, run
+from .projection.congruence import is_damped
 from .protocol import Request
-from .svdmor import compressed
+from .terminals.svdmor import compressed
 from .workspace import Workspace
 
 

@@ -9,16 +9,16 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from ..errors import SingularPointError
-from ..linalg.matrices import Array, adjoint, dense, polynomial_at, simplest
-from ..linalg.memory import require_memory
-from ..linalg.operators import Operator
-from ..linalg.singular import Triplets
-from ..measures.terminals import dynamics, resolvent
-from ..systems.axis import Band, to_native
-from ..systems.realization import Polynomial, Realization
-from ..systems.validation import as_points
-from .workspace import Workspace
+from ...errors import SingularPointError
+from ...linalg.matrices import Array, adjoint, dense, polynomial_at, simplest
+from ...linalg.memory import require_memory
+from ...linalg.operators import Operator
+from ...linalg.singular import Triplets
+from ...measures.terminals import dynamics, resolvent
+from ...systems.axis import Band, to_native
+from ...systems.realization import Polynomial, Realization
+from ...systems.validation import as_points
+from ..workspace import Workspace
 
 
 def correlation_matrix(work: Workspace, choice: Any, band: Band | None) -> Operator:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg.matrices import TINY, Array, adjoint
-from ..systems.realization import Realization
+from ...linalg.matrices import TINY, Array, adjoint
+from ...systems.realization import Realization
 from .modes import joined, with_conjugate
 
 _FURTHEST = 30.0  # e-foldings by which a pole's damping may change

@@ -11,17 +11,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..krylov.arnoldi import blocks_at, krylov_spaces
-from ..krylov.galerkin import Galerkin
-from ..krylov.pencil import Pencil
-from ..linalg.matrices import Array, adjoint, dense
-from ..linalg.slicot import gramian_factor
-from ..systems.decomposition import decompose
-from ..systems.realization import Realization
-from .projection import project
-from .protocol import Request
+from ...krylov.arnoldi import blocks_at, krylov_spaces
+from ...krylov.galerkin import Galerkin
+from ...krylov.pencil import Pencil
+from ...linalg.matrices import Array, adjoint, dense
+from ...linalg.slicot import gramian_factor
+from ...systems.decomposition import decompose
+from ...systems.realization import Realization
+from ..protocol import Request
+from ..workspace import Workspace
+from .nested import project
 from .stage import stage_for
-from .workspace import Workspace
 
 CRITERIA = ("op", "icop", "oemp", "noemp")
 _SETTLED = 1e-3  # the reduced model hardly notices a smaller change of its point

@@ -10,17 +10,17 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
-from ..linalg.matrices import EPS, Array, adjoint
-from ..linalg.schur import schur_eigenvalues, split_schur
-from ..measures.gauge import Gauge
-from ..measures.norms import is_stable
-from ..systems.balancing import Balancing
-from ..systems.bilinear import to_continuous, to_timebase
-from ..systems.decomposition import schur_form
-from ..systems.realization import Realization
+from ...linalg.matrices import EPS, Array, adjoint
+from ...linalg.schur import schur_eigenvalues, split_schur
+from ...measures.gauge import Gauge
+from ...measures.norms import is_stable
+from ...systems.balancing import Balancing
+from ...systems.bilinear import to_continuous, to_timebase
+from ...systems.decomposition import schur_form
+from ...systems.realization import Realization
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
 from .minimax import best_feedthrough
-from .protocol import Candidate, Family, Request
-from .workspace import Workspace
 
 _MARGIN = 0.01  # the error of these models is so even that the surrogate's own would show
 _EQUAL = 1e-9  # singular values this close are one repeated value

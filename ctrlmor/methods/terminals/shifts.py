@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.optimize import linprog
 
-from ..linalg.matrices import Array
-from ..systems.validation import as_count, as_numbers
+from ...linalg.matrices import Array
+from ...systems.validation import as_count, as_numbers
 
 MOST_SHIFTS = 64
 _GRID = 600

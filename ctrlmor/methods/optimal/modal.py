@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.matrices import EPS, Array
-from ..measures.norms import peak_gain
-from ..systems.axis import Band, from_native, to_native
-from ..systems.realization import Realization
+from ...linalg.matrices import EPS, Array
+from ...measures.norms import peak_gain
+from ...systems.axis import Band, from_native, to_native
+from ...systems.realization import Realization
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
 from .modes import Mode, assembled, leading, modes_of
-from .protocol import Candidate, Family, Request
-from .workspace import Workspace
 
 _BESIDE = 1e-3  # a surrogate that is right this close to a pole has that pole and its residue right
 

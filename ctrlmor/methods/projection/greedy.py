@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..krylov.pencil import Combine, Pencil, from_rows
-from ..linalg.basis import Basis, real_rows
-from ..linalg.matrices import Array, adjoint, dense, polynomial_at, simplest
-from ..linalg.shifted import ShiftedSolver
-from ..systems.axis import is_bounded
-from ..systems.realization import Polynomial, Realization
-from .projection import largest_order, natural_rate, project, reduced_model
-from .protocol import Candidate, Family, Request
-from .workspace import Workspace
+from ...krylov.pencil import Combine, Pencil, from_rows
+from ...linalg.basis import Basis, real_rows
+from ...linalg.matrices import Array, adjoint, dense, polynomial_at, simplest
+from ...linalg.shifted import ShiftedSolver
+from ...systems.axis import is_bounded
+from ...systems.realization import Polynomial, Realization
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
+from .nested import largest_order, natural_rate, project, reduced_model
 
 _EXACT = 1e-12
 

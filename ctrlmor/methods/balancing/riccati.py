@@ -13,18 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.matrices import EPS, Array, adjoint, hermitian_part
-from ..linalg.riccati import riccati_gain
-from ..linalg.slicot import gramian_factor
-from ..measures.norms import is_stable, peak_gain
-from ..systems.axis import to_radians
-from ..systems.balancing import Balancing, controllability_factor
-from ..systems.bilinear import to_continuous, to_timebase
-from ..systems.decomposition import Decomposition
-from ..systems.feedback import inverse, inverse_root
-from ..systems.realization import Realization
-from .protocol import Candidate, Family, Request
-from .workspace import FINE_MARGIN, Workspace
+from ...linalg.matrices import EPS, Array, adjoint, hermitian_part
+from ...linalg.riccati import riccati_gain
+from ...linalg.slicot import gramian_factor
+from ...measures.norms import is_stable, peak_gain
+from ...systems.axis import to_radians
+from ...systems.balancing import Balancing, controllability_factor
+from ...systems.bilinear import to_continuous, to_timebase
+from ...systems.decomposition import Decomposition
+from ...systems.feedback import inverse, inverse_root
+from ...systems.realization import Realization
+from ..protocol import Candidate, Family, Request
+from ..workspace import FINE_MARGIN, Workspace
 
 _USELESS = np.log(1e6)  # a relative bound beyond a million says nothing, and rounding decides it
 

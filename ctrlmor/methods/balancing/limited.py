@@ -11,15 +11,15 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
-from ..linalg.matrices import Array, adjoint, psd_factor
-from ..measures.norms import is_stable
-from ..systems.axis import Band
-from ..systems.balancing import Balancing
-from ..systems.bilinear import to_continuous
-from ..systems.decomposition import Decomposition
-from ..systems.realization import Realization
-from ..systems.window import Window
-from .protocol import Candidate, Family
+from ...linalg.matrices import Array, adjoint, psd_factor
+from ...measures.norms import is_stable
+from ...systems.axis import Band
+from ...systems.balancing import Balancing
+from ...systems.bilinear import to_continuous
+from ...systems.decomposition import Decomposition
+from ...systems.realization import Realization
+from ...systems.window import Window
+from ..protocol import Candidate, Family
 
 
 def resolvent_integral(A: Array, band: Band) -> Array:

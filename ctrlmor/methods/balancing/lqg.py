@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.matrices import Array
-from ..measures.gauge import Gauge
-from ..measures.norms import is_stable, peak_gain
-from ..systems.balancing import Balancing, observability_factor
-from ..systems.decomposition import Decomposition
-from ..systems.feedback import coprime_factors, minimal_form, quotient
-from ..systems.realization import Realization
-from .protocol import Candidate, Family, Measurement, Request
+from ...linalg.matrices import Array
+from ...measures.gauge import Gauge
+from ...measures.norms import is_stable, peak_gain
+from ...systems.balancing import Balancing, observability_factor
+from ...systems.decomposition import Decomposition
+from ...systems.feedback import coprime_factors, minimal_form, quotient
+from ...systems.realization import Realization
+from ..protocol import Candidate, Family, Measurement, Request
+from ..workspace import FINE_MARGIN, Workspace
 from .riccati import solvable
-from .workspace import FINE_MARGIN, Workspace
 
 
 class _Factors:

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..krylov.arnoldi import krylov_spaces
-from ..krylov.pencil import Pencil
-from ..measures.passivity import has_passive_structure
-from ..systems.validation import as_choice, as_points
+from ...krylov.arnoldi import krylov_spaces
+from ...krylov.pencil import Pencil
+from ...measures.passivity import has_passive_structure
+from ...systems.validation import as_choice, as_points
+from ..protocol import Family, Request
+from ..workspace import Workspace
 from .greedy import greedy_congruence
-from .projection import WHY_FEWER, Bases, NestedProjections
-from .protocol import Family, Request
+from .nested import WHY_FEWER, Bases, NestedProjections
 from .stage import default_points
-from .workspace import Workspace
 
 
 def prima(work: Workspace, request: Request, *, points: Any = None, sides: int = 1) -> Family:

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from ..linalg.matrices import Array, adjoint, dense, psd_factor
-from ..measures.norms import peak_gain
-from ..measures.peaks import Peak, certified_peak, sampled_peak
-from ..systems.balancing import controllability_factor, observability_factor
-from ..systems.convert import as_system, require_same_timebase
-from ..systems.decomposition import Decomposition, decompose
-from ..systems.realization import Realization, static
-from ..systems.validation import as_matrix, as_positive
-from ..systems.window import Window
+from ...linalg.matrices import Array, adjoint, dense, psd_factor
+from ...measures.norms import peak_gain
+from ...measures.peaks import Peak, certified_peak, sampled_peak
+from ...systems.balancing import controllability_factor, observability_factor
+from ...systems.convert import as_system, require_same_timebase
+from ...systems.decomposition import Decomposition, decompose
+from ...systems.realization import Realization, static
+from ...systems.validation import as_matrix, as_positive
+from ...systems.window import Window
+from ..protocol import Candidate, Family
+from ..workspace import Workspace
 from .limited import least_error
-from .protocol import Candidate, Family
-from .workspace import Workspace
 
 Weights = tuple[Realization, Realization]
 

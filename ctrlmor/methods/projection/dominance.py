@@ -8,11 +8,11 @@ from itertools import combinations
 
 import numpy as np
 
-from ..linalg.matrices import TINY, Array
-from ..linalg.schur import stability_margin
-from ..systems.axis import Band
-from ..systems.realization import Realization
-from ..systems.window import Window
+from ...linalg.matrices import TINY, Array
+from ...linalg.schur import stability_margin
+from ...systems.axis import Band
+from ...systems.realization import Realization
+from ...systems.window import Window
 
 _EXCHANGED = 6  # so many of the weakest chosen groups, and of the strongest others, take part in exchanges
 _HOPELESS = 1e4  # a relative error that no exchange will mend

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..krylov.surrogate import WIDEST_BLOCK
-from ..linalg.matrices import Array, adjoint, dense, gains
-from ..linalg.operators import Operator, survey
-from ..linalg.singular import Triplets, all_above, leading, most_vectors
-from ..measures.terminals import (
+from ...krylov.surrogate import WIDEST_BLOCK
+from ...linalg.matrices import Array, adjoint, dense, gains
+from ...linalg.operators import Operator, survey
+from ...linalg.singular import Triplets, all_above, leading, most_vectors
+from ...measures.terminals import (
     difference,
     fastest_rate,
     gain_at,
@@ -25,17 +25,17 @@ from ..measures.terminals import (
     sampled_peak,
     slow_poles,
 )
-from ..systems.axis import from_native, to_native
-from ..systems.base import DENSIFY_LIMIT
-from ..systems.decomposition import decompose
-from ..systems.realization import Realization, static
-from ..systems.validation import as_choice, as_positive
+from ...systems.axis import from_native, to_native
+from ...systems.base import DENSIFY_LIMIT
+from ...systems.decomposition import decompose
+from ...systems.realization import Realization, static
+from ...systems.validation import as_choice, as_positive
+from ..driver import Outcome, run
+from ..judge import Judge
+from ..protocol import Candidate, Family, Measurement, Request
+from ..registry import METHODS
+from ..workspace import Workspace
 from .compression import Terminals, correlation_matrix
-from .driver import Outcome, run
-from .judge import Judge
-from .protocol import Candidate, Family, Measurement, Request
-from .registry import METHODS
-from .workspace import Workspace
 
 _ROUNDS = 8
 _FEW = 8  # terminals; with no more than this there is nothing to gain, and nothing to warn of

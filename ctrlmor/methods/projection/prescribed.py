@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..krylov.arnoldi import krylov_blocks, krylov_spaces, merge
-from ..krylov.lanczos import lanczos_spaces
-from ..krylov.pencil import Pencil, from_rows
-from ..krylov.placement import Placement, companion_form
-from ..linalg.matrices import Array, adjoint, simplest
-from ..systems.axis import to_native
-from ..systems.realization import Realization
-from ..systems.validation import as_choice, as_count, as_numbers
+from ...krylov.arnoldi import krylov_blocks, krylov_spaces, merge
+from ...krylov.lanczos import lanczos_spaces
+from ...krylov.pencil import Pencil, from_rows
+from ...krylov.placement import Placement, companion_form
+from ...linalg.matrices import Array, adjoint, simplest
+from ...systems.axis import to_native
+from ...systems.realization import Realization
+from ...systems.validation import as_choice, as_count, as_numbers
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
 from .dominance import best_poles, most_dominant, relative_distance, stable_groups
 from .moment_matching import resolve_points
-from .projection import largest_order, project, reduced_model, with_conjugates
-from .protocol import Candidate, Family, Request
+from .nested import largest_order, project, reduced_model, with_conjugates
 from .stage import stage_for
-from .workspace import Workspace
 
 _LARGEST = 100  # states to which `tol` grows the model; beyond, rounding moves the placed poles
 _MISPLACED = 1e-5

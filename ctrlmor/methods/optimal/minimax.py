@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from ..linalg.matrices import TINY, Array, gains
-from ..measures.gauge import Gauge
-from ..measures.norms import is_stable
-from ..measures.peaks import sampled_peak
-from ..systems.bilinear import to_continuous, to_timebase
-from ..systems.realization import Realization
-from ..systems.window import Window
+from ...linalg.matrices import TINY, Array, gains
+from ...measures.gauge import Gauge
+from ...measures.norms import is_stable
+from ...measures.peaks import sampled_peak
+from ...systems.bilinear import to_continuous, to_timebase
+from ...systems.realization import Realization
+from ...systems.window import Window
 from .residues import Chart
 
 Objective = Callable[[Array], tuple[float, Array]]

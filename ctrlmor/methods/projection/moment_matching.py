@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..krylov.arnoldi import krylov_spaces
-from ..krylov.lanczos import lanczos_spaces
-from ..krylov.pencil import Pencil
-from ..linalg.parallel import Workers
-from ..systems.validation import as_choice, as_points
+from ...krylov.arnoldi import krylov_spaces
+from ...krylov.lanczos import lanczos_spaces
+from ...krylov.pencil import Pencil
+from ...linalg.parallel import Workers
+from ...systems.validation import as_choice, as_points
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
+from .nested import WHY_FEWER, Bases, NestedProjections
 from .optimal_point import CRITERIA, find_point
-from .projection import WHY_FEWER, Bases, NestedProjections
-from .protocol import Candidate, Family, Request
 from .stage import default_points, stage_for
-from .workspace import Workspace
 
 Process = Callable[[Pencil, Sequence[complex], int, Workers], Bases]
 

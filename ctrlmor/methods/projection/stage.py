@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..krylov.arnoldi import distinct_points
-from ..krylov.infinity import has_singular_mass
-from ..krylov.pencil import Pencil
-from ..linalg.matrices import simplest
-from ..linalg.scales import frequency_scales
-from ..linalg.shifted import ShiftedSolver
-from ..systems.axis import is_bounded, to_native
-from ..systems.decomposition import Decomposition
-from ..systems.realization import Realization
-from .protocol import Request
-from .workspace import Workspace
+from ...krylov.arnoldi import distinct_points
+from ...krylov.infinity import has_singular_mass
+from ...krylov.pencil import Pencil
+from ...linalg.matrices import simplest
+from ...linalg.scales import frequency_scales
+from ...linalg.shifted import ShiftedSolver
+from ...systems.axis import is_bounded, to_native
+from ...systems.decomposition import Decomposition
+from ...systems.realization import Realization
+from ..protocol import Request
+from ..workspace import Workspace
 
 _SPREAD = (0.5, 1.0, 0.0, 0.75, 0.25, 0.875, 0.375, 0.625)  # every leading part covers a band evenly
 _USUAL_ORDER = 40  # moments that a surrogate carries when `tol` leaves the order open

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from ..linalg.basis import Basis, real_rows
-from ..linalg.matrices import (
+from ...linalg.basis import Basis, real_rows
+from ...linalg.matrices import (
     Array,
     Matrix,
     adjoint,
@@ -19,15 +19,15 @@ from ..linalg.matrices import (
     is_hermitian,
     simplest,
 )
-from ..linalg.newton import NewtonBasis
-from ..linalg.operators import Operator, rough_norm, survey
-from ..linalg.shifted import ShiftedSolver
-from ..linalg.singular import Triplets, leading, most_vectors, ritz_values
-from ..measures.terminals import resolvent, response_of, sample_frequencies
-from ..systems.base import DENSIFY_LIMIT
-from ..systems.realization import Realization
+from ...linalg.newton import NewtonBasis
+from ...linalg.operators import Operator, rough_norm, survey
+from ...linalg.shifted import ShiftedSolver
+from ...linalg.singular import Triplets, leading, most_vectors, ritz_values
+from ...measures.terminals import resolvent, response_of, sample_frequencies
+from ...systems.base import DENSIFY_LIMIT
+from ...systems.realization import Realization
+from ..workspace import DENSE_FROM
 from .shifts import Spectrum
-from .workspace import DENSE_FROM
 
 _SLACK = 2.0  # how far the error at other frequencies may exceed the level of the cut at DC
 _NOISE = 1e-13

@@ -7,14 +7,14 @@ from functools import cache
 
 import numpy as np
 
-from ..measures.gauge import Gauge
-from ..measures.norms import is_stable
-from .balanced import truncations
+from ...measures.gauge import Gauge
+from ...measures.norms import is_stable
+from ..balancing.balanced import truncations
+from ..balancing.limited import frequency_limited
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
 from .hankel import hankel_candidate
-from .limited import frequency_limited
 from .minimax import lower_peak
-from .protocol import Candidate, Family, Request
-from .workspace import Workspace
 
 _MARGIN = 0.01  # the search would fit a larger error of the surrogate as if it were the model's
 _NEAR_FLOOR = 1.1  # a result this close to the floor is not worth a second start

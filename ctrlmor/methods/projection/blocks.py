@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..krylov.arnoldi import krylov_spaces
-from ..krylov.pencil import Pencil, from_rows
-from ..linalg.basis import Basis
-from ..linalg.matrices import EPS, Array
-from ..systems.realization import Polynomial, Realization
-from ..systems.validation import as_choice, as_count, as_points
+from ...krylov.arnoldi import krylov_spaces
+from ...krylov.pencil import Pencil, from_rows
+from ...linalg.basis import Basis
+from ...linalg.matrices import EPS, Array
+from ...systems.realization import Polynomial, Realization
+from ...systems.validation import as_choice, as_count, as_points
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
 from .congruence import spaces_for
-from .projection import largest_order, project, reduced_model, with_conjugates
-from .protocol import Candidate, Family, Request
+from .nested import largest_order, project, reduced_model, with_conjugates
 from .stage import default_points
-from .workspace import Workspace
 
 
 def structured(

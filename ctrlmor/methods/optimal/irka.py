@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.matrices import gains, simplest
-from ..linalg.schur import schur_eigenvalues
-from ..systems.axis import to_native
-from ..systems.balancing import Balancing
-from ..systems.bilinear import to_continuous, to_timebase
-from ..systems.decomposition import schur_form
-from ..systems.realization import Realization
+from ...linalg.matrices import gains, simplest
+from ...linalg.schur import schur_eigenvalues
+from ...systems.axis import to_native
+from ...systems.balancing import Balancing
+from ...systems.bilinear import to_continuous, to_timebase
+from ...systems.decomposition import schur_form
+from ...systems.realization import Realization
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
 from .h2descent import Iterate, Target, descend
 from .modes import assembled, modes_of, with_conjugate
-from .protocol import Candidate, Family, Request
-from .workspace import Workspace
 
 _MARGIN = 0.01  # H2 errors need more of the surrogate than peaks do
 _ROUGH, _FINE = (40, 1e-3), (1000, 1e-12)  # most steps, and the gain at which a descent ends

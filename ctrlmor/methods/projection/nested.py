@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from ..errors import SingularPencilError
-from ..krylov.arnoldi import Space
-from ..krylov.pencil import Pencil, from_rows
-from ..linalg.matrices import Array, dense, hermitian_part, polynomial_at
-from ..linalg.scales import frequency_scales
-from ..systems.axis import Band, is_bounded
-from ..systems.realization import Polynomial, Realization
-from ..systems.standard import standard_form
-from .protocol import Candidate, Request
+from ...errors import SingularPencilError
+from ...krylov.arnoldi import Space
+from ...krylov.pencil import Pencil, from_rows
+from ...linalg.matrices import Array, dense, hermitian_part, polynomial_at
+from ...linalg.scales import frequency_scales
+from ...systems.axis import Band, is_bounded
+from ...systems.realization import Polynomial, Realization
+from ...systems.standard import standard_form
+from ..protocol import Candidate, Request
 
 LARGEST = 400  # states; `tol` does not grow a projection beyond this
 WHY_FEWER = (

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SingularPointError
-from ..linalg.newton import NewtonBasis
-from ..systems.balancing import Balancing, controllability_factor
-from ..systems.realization import Realization
-from ..systems.split import Split
-from .balanced import truncations
-from .protocol import Candidate, Family, Request
+from ...errors import SingularPointError
+from ...linalg.newton import NewtonBasis
+from ...systems.balancing import Balancing, controllability_factor
+from ...systems.realization import Realization
+from ...systems.split import Split
+from ..balancing.balanced import truncations
+from ..protocol import Candidate, Family, Request
+from ..workspace import Workspace
 from .shifts import Spectrum, as_shifts, chebyshev_shifts
-from .workspace import Workspace
 
 _ALPHA = 0.01
 

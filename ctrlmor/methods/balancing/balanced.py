@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..systems.decomposition import Decomposition
+from ...systems.decomposition import Decomposition
+from ..protocol import Candidate, Family, Request
+from ..workspace import FINE_MARGIN, Workspace
 from .limited import frequency_limited
-from .protocol import Candidate, Family, Request
 from .weighted import as_horizon, as_weights, frequency_weighted, time_limited
-from .workspace import FINE_MARGIN, Workspace
 
 
 def balanced(work: Workspace, request: Request, *, weights: Any = None, horizon: Any = None) -> Family:

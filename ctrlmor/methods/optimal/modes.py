@@ -8,10 +8,10 @@ import numpy as np
 import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components
 
-from ..linalg.matrices import EPS, TINY, Array, adjoint
-from ..linalg.schur import schur_eigenvalues, split_schur, stability_margin, triangular_form
-from ..systems.balancing import Balancing
-from ..systems.realization import Realization
+from ...linalg.matrices import EPS, TINY, Array, adjoint
+from ...linalg.schur import schur_eigenvalues, split_schur, stability_margin, triangular_form
+from ...systems.balancing import Balancing
+from ...systems.realization import Realization
 
 Block = tuple[Array, Array, Array]  # left (k by n), a k-by-k block of A, right (n by k)
 

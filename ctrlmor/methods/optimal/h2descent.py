@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg as la
 
-from ..linalg.matrices import EPS, Array, Matrix, adjoint
-from ..systems.balancing import Balancing
-from ..systems.decomposition import schur_form
-from ..systems.realization import Realization
+from ...linalg.matrices import EPS, Array, Matrix, adjoint
+from ...systems.balancing import Balancing
+from ...systems.decomposition import schur_form
+from ...systems.realization import Realization
 
 _STATIONARY = 1e-6  # the share of the error that a full step may still gain at convergence
 _NEGLIGIBLE = 1e-9  # at this relative error, rounding hides the slope

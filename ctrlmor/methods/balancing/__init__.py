@@ -1,0 +1,1 @@
+"""Balanced truncation and its variants, which differ only in their Gramians."""

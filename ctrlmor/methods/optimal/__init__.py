@@ -1,0 +1,1 @@
+"""Methods that minimise an error norm, or keep the dominant poles."""

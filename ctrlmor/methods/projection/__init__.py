@@ -1,0 +1,1 @@
+"""Projections onto Krylov spaces: moment matching, and methods that keep a structure."""
