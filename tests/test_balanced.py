@@ -106,6 +106,22 @@ def test_discrete_boundary_and_unstable_poles_are_kept(poles):
     assert all(abs(found - pole).min() < 1e-10 for pole in poles if abs(pole) >= 1)
 
 
+@pytest.mark.parametrize("repeats", [2, 3, 4])
+@pytest.mark.parametrize("factor", [[1, 0], [1, 0, 1], [1, 0, 7]])
+def test_repeated_boundary_poles_are_all_kept(factor, repeats):
+    sys = ct.tf(1, [1, 1]) * ct.tf(1, factor) ** repeats
+    assert len(ctrlmor.analyze(sys).unstable_poles) == (len(factor) - 1) * repeats
+    assert ctrlmor.reduce(sys)(0.5 + 2j) == pytest.approx(sys(0.5 + 2j))
+
+
+@pytest.mark.parametrize("dt", [0, 1])
+def test_a_triangular_model_gives_the_same_result(dt):
+    sys = random_stable(60, 2, 2, dt=dt)
+    T, Q = la.schur(sys.A)
+    errors = [ctrlmor.reduce(G, 14).report.error for G in (sys, ct.ss(T, Q.T @ sys.B, sys.C @ Q, 0, dt))]
+    assert errors[1] == pytest.approx(errors[0], rel=1e-6)
+
+
 def test_a_hidden_unstable_pole_is_reported():
     with pytest.warns(ctrlmor.ReductionWarning, match="no input moves or no output sees"):
         rom = ctrlmor.reduce(ct.ss(np.diag([-1.0, 3]), [[1], [0]], [[1, 1]], 0), 2)

@@ -192,7 +192,7 @@ def test_finds_spillover_in_a_large_plant():
 
 
 def test_unconverged_surrogate_is_never_robust(monkeypatch):
-    plant = ctrlmor.models.membrane(20)
+    plant = ctrlmor.models.membrane(24)
     rom = ctrlmor.reduce(plant, 4)
     monkeypatch.setattr(surrogate, "MOST_POINTS", 2)
     with pytest.warns(ctrlmor.ReductionWarning, match="not converged"):

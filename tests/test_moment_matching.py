@@ -114,12 +114,13 @@ def test_a_breakdown_does_not_stop_lanczos():
 
 
 @pytest.mark.parametrize("method", ["krylov", "lanczos"])
-def test_a_singular_projection_gives_the_order_below(method):
+@may_be_unstable
+def test_a_singular_projection_is_mended(method):
     rod = heat(19, 1, 5)  # all heat passes through one node, so G has rank one
     rom = ctrlmor.reduce(rod, 4, method=method)
-    assert rom.nstates == 3
+    assert rom.nstates == 4
     assert "singular" in rom.report.notes[0]
-    assert_allclose(rom.dcgain(), rod.dcgain(), rtol=0.02)
+    assert_allclose(taylor(rom, 0, 2), taylor(rod, 0, 2), rtol=1e-8)
 
 
 def test_a_swinging_iteration_is_brought_to_rest():

@@ -115,6 +115,36 @@ def test_second_order_at_several_points_factors_at_size_n():
     assert shapes == {144}
 
 
+@pytest.mark.parametrize("method", ["auto", "balanced"])
+def test_stiff_finite_element_model(method):
+    sys = flexible_beam(300)  # its poles span eleven decades
+    rom = ctrlmor.reduce(sys, tol=1e-3, method=method)
+    assert rom.nstates <= 6
+    assert grid_error(sys, rom, [0, 3.516, 22.03, 61.7, 120.9]) <= 1e-3
+
+
+def test_hysteretic_damping():
+    skin = membrane(25)
+    sys = ctrlmor.second_order(skin.M, None, (1 + 0.02j) * skin.K, skin.B, skin.Cp)
+    assert grid_error(sys, ctrlmor.reduce(sys, tol=1e-3, band=(0, 15)), np.linspace(0, 15, 300)) <= 1e-3
+
+
+@pytest.mark.parametrize("kind", ["constraints", "floating capacitors"])
+def test_large_models_with_a_singular_E(kind):
+    plate, n = heat(40), 1600
+    if kind == "constraints":
+        N = sp.eye_array(200, n) - sp.eye_array(200, n, k=777)
+        A, E = (
+            sp.block_array([[plate.A, N.T], [N, None]]),
+            sp.diags_array(np.arange(n + 200) < n, dtype=float),
+        )
+        sys = ctrlmor.dss(A, np.pad(plate.B, ((0, 200), (0, 0))), np.pad(plate.C, ((0, 0), (0, 200))), E=E)
+    else:
+        branches = sp.eye_array(n - 1, n) - sp.eye_array(n - 1, n, k=1)
+        sys = ctrlmor.dss(plate.A, plate.B, plate.C, E=branches.T @ branches)
+    assert grid_error(sys, ctrlmor.reduce(sys, tol=1e-4), np.geomspace(0.1, 1e8, 60)) <= 1e-4
+
+
 def test_many_moments_stay_accurate():
     sys = flexible_beam(60)
     rom = ctrlmor.reduce(sys, 60, method="second_order", points=0)

@@ -78,7 +78,7 @@ def test_rail(benchmark_model):
 
 def test_lightly_damped_model(dense_path):
     sys, exact = first_order_membrane(17)
-    rom = ctrlmor.reduce(sys, 20)
+    rom = ctrlmor.reduce(sys, 20, solver=direct_solver(sys))
     error = modal_error(exact, rom, np.linspace(0, 55, 11001))
     assert error == pytest.approx(dense_path(sys, 20).report.error, rel=0.05)
     assert rom.report.error == pytest.approx(error, rel=0.05)
@@ -101,7 +101,8 @@ def test_unstable_poles_are_found(dense_path, unstable, on_the_boundary):
     A = (
         plate.A + sp.kron(sp.eye_array(24), plate.A[:24, :24] + 2 * 25**2 * sp.eye_array(24)) / 2
     )  # no double poles
-    poles = la.eigvalsh(A.toarray())[::-1]
+    modes = la.eigh(A.toarray())[1][:, ::-1]
+    poles = np.sum(modes * (A @ modes), axis=0)  # Rayleigh quotients, which are exact to rounding
     shift = -poles[unstable - 1] + (0 if on_the_boundary else 3)
     sys = ctrlmor.dss(A + shift * plate.E, plate.B, plate.C)
     rom = ctrlmor.reduce(sys, 10)
@@ -178,7 +179,7 @@ def test_large_model_is_never_made_dense(monkeypatch):
 def test_an_unconverged_surrogate_warns(monkeypatch):
     monkeypatch.setattr(workspace, "LARGEST_BASIS", 40)
     with pytest.warns(ctrlmor.ReductionWarning, match="surrogate has not converged"):
-        report = ctrlmor.reduce(first_order_membrane(20)[0], 12).report
+        report = ctrlmor.reduce(first_order_membrane(24)[0], 12).report
     assert (report.converged, report.error_bound) == (False, None)
 
 

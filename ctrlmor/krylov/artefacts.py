@@ -15,6 +15,7 @@ from ..systems.realization import Realization
 from ..systems.window import Window
 
 _UNMOVED = 1e-6  # a true pole stays this close when the basis is enriched right beside it
+_MOST_PROBED = 8
 _STEADY = 1e-3  # a pole that stays this close from one basis to the next is worth that test
 
 
@@ -43,6 +44,11 @@ class Verdicts:
         self.confirmed = at_zero | (_distance(poles, mirrored) < _UNMOVED * self.size)
         moved = _distance(poles, previous)
         self.steady = (moved < _STEADY * self.size) & (moved < 0.1 * abs(poles.real) + _UNMOVED * self.size)
+
+        if (
+            np.count_nonzero(self.confirmed) >= _MOST_PROBED
+        ):  # the model has plenty, so steady ones are believed
+            self.confirmed |= self.steady
 
     def _weights(self, kept: Realization) -> Array:
         """The peak of each pole's own term on the band."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -9,10 +10,11 @@ import numpy as np
 import scipy.sparse.linalg as sla
 
 from ..errors import SingularPointError
-from ..linalg.matrices import dense, is_diagonal, polynomial_at, scaled
+from ..linalg.matrices import Array, dense, is_diagonal, polynomial_at, scaled
 from .pencil import Pencil
 
 _STRIDE = 30.0
+_ROUNDING = 1e-6  # of a solve so far out
 
 
 class Asymptote(NamedTuple):
@@ -47,7 +49,8 @@ def asymptote(pencil: Pencil, fastest: float) -> Asymptote:
     """How G behaves beyond its finite poles.
 
     `fastest` is a first guess of the largest pole. Three points move out until the slope of G between them
-    has settled, or in while rounding makes the pencil singular at them.
+    has settled, or in while rounding makes the pencil singular at them. A slope can settle on a plateau
+    between two poles, so a place is preferred where the next term of the expansion has settled too.
     """
     model, rng = pencil.model, np.random.default_rng(0)
     rhs = dense(model.B @ rng.standard_normal((model.B.shape[1], 2)))
@@ -56,26 +59,41 @@ def asymptote(pencil: Pencil, fastest: float) -> Asymptote:
         return 1.2345 * fastest * _STRIDE**step
 
     @cache
-    def level(step: int) -> float:
-        """The logarithm of the gain, in strides; NaN if the pencil is singular."""
+    def value(step: int) -> Array:
+        """G in two random directions: zero if it is lost to cancellation, NaN if the pencil is singular."""
         try:
             x = pencil.solver.solve(point(step), rhs)
         except SingularPointError:
-            return np.nan
+            return np.array(np.nan)
         C = polynomial_at(model.outputs, point(step))
-        size = np.linalg.norm(C @ x)
-        cancelled = size <= 1e-11 * np.linalg.norm(abs(C) @ abs(x))
-        return -np.inf if cancelled else float(np.log(size) / np.log(_STRIDE))
+        return C @ x * (np.linalg.norm(C @ x) > 1e-11 * np.linalg.norm(abs(C) @ abs(x)))
+
+    def level(step: int) -> float:
+        """The logarithm of the gain, in strides."""
+        with np.errstate(divide="ignore"):
+            return float(np.log(np.linalg.norm(value(step))) / np.log(_STRIDE))
 
     step = 1
     while step > -8 and np.isnan([level(step + i) for i in range(3)]).any():
         step -= 1
-    while step < 8:
+    plateau = None
+    while True:
         if level(step + 2) == -np.inf or not np.isfinite(level(step + 1)):
-            return Asymptote(point(step), -1, True)
+            return plateau or Asymptote(point(step), -1, True)
         slopes = np.diff([level(step + i) for i in range(3)])
-        settled = bool(slopes[1] <= -0.95 or abs(slopes - np.rint(slopes[1])).max() < 0.02)
-        if settled or np.isnan(level(step + 3)):
-            break
+        degree = int(max(np.rint(slopes[1]), -1))
+        settled = bool(slopes.max() <= -0.95 or abs(slopes - degree).max() < 0.02)
+        found = Asymptote(point(step), degree, settled and step > 0)
+        if settled:
+            if degree < 0 or _converges([value(step + i) / _STRIDE ** (degree * i) for i in range(3)]):
+                return found
+            plateau = plateau or found
+        if step == 8 or np.isnan(level(step + 3)):
+            return plateau or found
         step += 1
-    return Asymptote(point(step), int(max(np.rint(slopes[1]), -1)), settled and step > 0)
+
+
+def _converges(values: Sequence[Array]) -> bool:
+    """Whether three values a stride apart approach their limit as 1/s, as they do beyond the last pole."""
+    first, second = np.linalg.norm(np.diff(values, axis=0), axis=(1, 2)) / np.linalg.norm(values[-1])
+    return bool(first < 0.1 and second < 1.3 * first / _STRIDE + _ROUNDING)

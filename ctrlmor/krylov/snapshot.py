@@ -10,10 +10,10 @@ import numpy as np
 
 from ..errors import SingularPencilError
 from ..linalg.matrices import Array, gains
-from ..linalg.scales import frequency_scales
 from ..linalg.schur import schur_eigenvalues
 from ..systems.axis import Band, frequency_grid, from_native, pole_range, to_native
 from ..systems.decomposition import Decomposition, decompose
+from ..systems.realization import slow_rate
 from ..systems.standard import congruent_form
 from ..systems.window import Window
 from .galerkin import Galerkin
@@ -40,7 +40,7 @@ class Snapshot:
         self.model = galerkin.model
         self._discrete = self.model.discrete
         self._bounded = band is not None and bool(np.isfinite(band[1]))
-        self.rate = band[1] / 2 if band and self._bounded else frequency_scales(self.model.coefficients)[0]
+        self.rate = band[1] / 2 if band and self._bounded else slow_rate(self.model)
         self.whole = galerkin.linearised(self.rate, 1.2345 * (1.0 if self._discrete else self.rate))
         self.cleaned: tuple[float, Decomposition] | None = None
 
@@ -62,7 +62,7 @@ class Snapshot:
         model = self.whole.tracked()
         if not self._singular:
             plain = congruent_form(model) if model.E is not None and model.order else None
-            scale = 0.0 if self._discrete else self._fastest
+            scale = 0.0 if self._discrete else 4 * self._fastest  # about the norm of the full pencil
             return replace(decompose(plain or model, scale=scale), polynomial=(), hidden=np.zeros(0))
         if self._far is not None:
             parts = decompose(model, radius=self._far.point, degree=self._far.degree)
@@ -91,7 +91,7 @@ class Snapshot:
                 "sys is undamped: its poles lie on the frequency axis, so its error has no finite norm. "
                 "Say where accuracy counts with `band=(low, high)`."
             )
-        near_axis = abs(self.poles.real) < 1e-7 * size + 1e-6 * self.rate
+        near_axis = abs(self.poles.real) < 1e-7 * size + 1e-6 * max(self.rate, self._fastest / 10)
         split = self._singular or (near_axis.any() and not self.clearly_stable)
         return Window(self.parts.stable if split else self.whole, self._band)
 
@@ -149,11 +149,11 @@ class Snapshot:
         found: list[float] = []
         while len(found) < count and values.max() >= 0:
             found.append(float(grid[values.argmax()]))
-            ratio = 1.3 if self._oscillates(found[-1]) else 4.0
+            ratio = 1.3 if self.oscillates(found[-1]) else 4.0
             values[(grid / found[-1] < ratio) & (grid / found[-1] > 1 / ratio)] = -1
         return found
 
-    def _oscillates(self, nu: float) -> bool:
+    def oscillates(self, nu: float) -> bool:
         """Whether a lightly damped Ritz value lies near this frequency."""
         if not len(self.poles):
             return False
@@ -164,7 +164,7 @@ class Snapshot:
     def point_at(self, nu: float, used: Sequence[complex] | Array) -> complex:
         """A real point, which is cheaper and serves a wide range, unless resonances call for the axis."""
         taken = any(point.imag == 0 and abs(nu) / 2 < point.real < 2 * abs(nu) for point in used)
-        if taken or self._oscillates(nu):
+        if taken or self.oscillates(nu):
             return 1e-3 * abs(nu) + 1j * nu
         return abs(nu) * (1.01 if self._discrete and abs(abs(nu) - 1) < 1e-3 else 1.0)
 

@@ -114,17 +114,19 @@ def local_scales(coefficients: Sequence[Matrix]) -> Array | None:
 
 
 def balancing_scales(A: Array, B: Array, C: Array) -> Array:
-    """Scales t that even out the rows and columns of [A B; C 0] in the states x / t, at any gain."""
+    """Scales t that even out the rows and columns of [A B; C 0] in the states x / t, at any gain.
+
+    The diagonal counts too. Without it, a triangular A would be made diagonal at any cost to B and C.
+    """
     n = len(A)
     M = np.zeros((n + 1, n + 1))
     M[:n, :n], M[:n, n], M[n, :n] = abs(A), abs(B).sum(axis=1), abs(C).sum(axis=0)
-    diagonal = M.diagonal().max()
-    np.fill_diagonal(M, 0)
     t = np.ones(n)
     for _ in range(4):
-        # The ports weigh as much as the weakest row of A: they tie uncoupled states together and skew none.
+        # The ports weigh as much as a weak row of A: they tie uncoupled states together and skew none.
         rows = M[:n, :n].max(axis=1)
-        size = rows[rows > 0].min() if rows.any() else diagonal or 1.0
+        rows = rows[rows > 0] if rows.any() else np.ones(1)
+        size = max(rows.min(), 1e-3 * np.median(rows))
         for ports in (M[:n, n], M[n, :n]):
             ports *= size / (ports.max() or size)
         M, _, _, step, _ = la.lapack.dgebal(M, scale=1, permute=0)

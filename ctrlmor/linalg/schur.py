@@ -57,7 +57,8 @@ def stable_mask(T: Array, discrete: bool, scale: float = 0.0) -> Array:
     if not stable.all():
         # A split multiple pole has one member on or beyond the boundary, near all the others.
         nearest = abs(poles[:, None] - poles[~stable]).min(axis=1)
-        doubtful |= stable & (nearest < 4 * margin) & (margin < EPS**0.2 * size)
+        near = np.flatnonzero(stable & (nearest < EPS**0.125 * size))
+        doubtful[near[np.argsort(nearest[near])[: 16 + 4 * np.count_nonzero(~stable)]]] = True
     if not doubtful.any():
         return stable
     U = triangular_form(T)[0]

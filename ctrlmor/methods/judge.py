@@ -9,7 +9,7 @@ from ..krylov.pencil import Pencil
 from ..linalg.matrices import Array, gains, simplest
 from ..measures.gauge import Gauge, counterpart
 from ..measures.peaks import Peak
-from ..systems.axis import Band, pole_range
+from ..systems.axis import Band, pole_range, to_native
 from ..systems.base import transfer_at
 from ..systems.realization import Realization
 from .protocol import Measurement
@@ -90,8 +90,7 @@ class Judge:
         if not self._work.large or np.isinf(peak.value):
             return Measurement(gauge.relative(peak.value), gauge.exact)
         surrogate, window = self._work.surrogate(self._band), gauge.window
-        nu = self._check_frequencies(peak.frequency)
-        points = window.points(nu)
+        nu, points = self._checkpoints(peak.frequency)
         tasks = [(simplest(point),) for point in points]
         answers = self._work.workers.map(_true_response, surrogate.pencil, tasks)
         self._work.progress.step("error checked against the full model")
@@ -100,7 +99,8 @@ class Judge:
             return Measurement(gauge.relative(peak.value), False)
         nu, points, truth = nu[solved], points[solved], np.array([answers[i] for i in solved])
         errors = window.distance(truth, whole.response(points))
-        expected = window.gap(self.comparable(model) or model)(nu)
+        part = self.comparable(model) or model
+        expected = window.distance(window.reference.response(points), part.response(points))
         # Rounding in a large kept or polynomial part is no error of the reduction.
         rounding = 1e-9 * gains(truth) + surrogate.noise
         value = max(
@@ -110,16 +110,23 @@ class Judge:
         surprise = abs(errors - expected) - rounding
         missed = tol is not None and peak.value <= tol * gauge.norm < value
         if (missed or surprise.max() > MARGIN * peak.value) and may_enrich and not surrogate.exhausted:
-            worst = nu[surprise.argmax()]
+            worst, size = nu[surprise.argmax()], surrogate.size
             surrogate.extend([1e-3 * abs(worst) + 1j * worst])
-            return None
+            if surrogate.size > size:  # otherwise the basis holds that solution, and they differ by rounding
+                return None
         return Measurement(gauge.relative(float(value)), False)
 
-    def _check_frequencies(self, peak: float) -> Array:
+    def _checkpoints(self, peak: float) -> tuple[Array, Array]:
+        """Frequencies, and the points that stand for them: on the real axis where that shows as much."""
         surrogate = self._work.surrogate(self._band)
         slowest, fastest = pole_range(self.gauge.window.poles)
         low, high = self._band or (0.0, np.inf)
         # Zero frequency is a point of the basis, and infinity cannot be solved at.
         least, most = max(low, min(slowest, high) / 30), min(high, 30 * max(fastest, low))
         doubtful = surrogate.snapshot.doubtful_frequencies(max(1, self._work.workers.count - 1))
-        return np.array([np.copysign(np.clip(abs(peak), least, most), peak), *doubtful])
+        nu = np.array([np.copysign(np.clip(abs(peak), least, most), peak), *doubtful])
+        smooth = [abs(peak) < least, *(not surrogate.snapshot.oscillates(x) for x in doubtful)]
+        if surrogate.far is not None and surrogate.far.degree <= 0 and not self._work.form.discrete:
+            nu, smooth = np.append(nu, surrogate.far.point), [*smooth, False]  # where the split is weakest
+        real = np.array(smooth) & (self._band is None) & surrogate.snapshot.clearly_stable
+        return nu, np.where(real, to_native(abs(nu), self._work.form.discrete), self.gauge.window.points(nu))

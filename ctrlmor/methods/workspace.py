@@ -58,7 +58,7 @@ class Workspace:
         self.order = form.size * form.degree
         self.solver = ShiftedSolver(self.form.coefficients, solver)
         self.workers, self.progress = Workers(executor), progress or Progress()
-        self._can_be_dense = solver is None and (self._given_dense or self.order <= SPARSE_FROM)
+        self._can_be_dense = solver is None and (self._given_dense or self.order <= DENSE_FROM)
         self.is_sparse = sp.issparse(self.form.coefficients[0])
         # Only the dense path separates finite from infinite poles exactly.
         limit = SPARSE_FROM if self.is_sparse and form.coefficients[-1].diagonal().all() else DENSE_FROM

@@ -181,3 +181,11 @@ class Polynomial:
         C = sp.hstack([*(sp.csc_array(M * rate**i) for i, M in enumerate(self.outputs)), blank], format="csc")
         model = Realization(A, B, C, self.D, E, self.discrete)
         return model if sp.issparse(self.coefficients[0]) else model.densified()
+
+
+def slow_rate(projected: Polynomial) -> float:
+    """A frequency among the slow poles of a projected model, which its first basis vectors hold.
+
+    Rounding errors are least near the unit of time in which a model is linearised and inverted.
+    """
+    return frequency_scales([M[:8, :8] for M in projected.coefficients])[0]

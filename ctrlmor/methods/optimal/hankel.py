@@ -52,9 +52,10 @@ def hankel_candidate(balancing: Balancing, gauge: Gauge, order: int) -> Candidat
     polished = best_feedthrough(gauge, model)
     if (lower := gauge.error(polished, certify=True).value) < error:
         model, error = polished, lower
-    bound = (balancing.tail(model.order) + balancing.tail(balancing.rank)) / 2
     # The bound is often attained, and it presumes exact arithmetic.
-    return Candidate(model, bound=bound * (1 + 1e-6) if error <= bound * (1 + 1e-6) else None)
+    bound = (1 + 1e-6) * (balancing.tail(model.order) + balancing.tail(balancing.rank)) / 2
+    bound += 1e-12 * balancing.values[0]
+    return Candidate(model, bound=bound if error <= bound else None)
 
 
 def _approximation(balancing: Balancing, order: int) -> Realization | None:

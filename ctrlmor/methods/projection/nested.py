@@ -13,9 +13,8 @@ from ...errors import SingularPencilError
 from ...krylov.arnoldi import Space
 from ...krylov.pencil import Pencil, from_rows
 from ...linalg.matrices import Array, dense, hermitian_part, polynomial_at
-from ...linalg.scales import frequency_scales
 from ...systems.axis import Band, is_bounded
-from ...systems.realization import Polynomial, Realization
+from ...systems.realization import Polynomial, Realization, slow_rate
 from ...systems.standard import standard_form
 from ..protocol import Candidate, Request
 
@@ -25,6 +24,7 @@ WHY_FEWER = (
 )
 _FIRST_CAPACITY = 32
 _BREAKDOWN = 1e-13
+_MENDED = "the two-sided projection is singular at this order, so some of its states are one-sided"
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def project(pencil: Pencil, W: Array, V: Array) -> Polynomial:
 
 def natural_rate(form: Polynomial) -> float:
     """The unit of the velocities in a linearisation."""
-    return frequency_scales(form.coefficients)[0] if form.degree > 1 and form.size else 1.0
+    return slow_rate(form) if form.degree > 1 and form.size else 1.0
 
 
 def reduced_model(form: Polynomial, band: Band | None, may_be_improper: bool) -> Realization | None:
@@ -79,7 +79,7 @@ class NestedProjections:
         self._degree = pencil.model.degree
         self.largest = largest_order(request, pencil.model.size * self._degree)
         self._capacity = 0
-        self._rate = 1.0
+        self._rate, self._left = 1.0, np.zeros(0)
 
     @cached_property
     def _projected(self) -> tuple[Bases, Polynomial]:
@@ -89,8 +89,8 @@ class NestedProjections:
         return bases, project(self._pencil, V if bases.left is bases.right else bases.left.rows[:size], V)
 
     @cached_property
-    def _cosines(self) -> Array:
-        """Between W and P(s) V at the first point. Where they are singular, so is the projection there."""
+    def _images(self) -> tuple[Array, Array]:
+        """An orthonormal basis Q of P(s) V at the first point, and Wᴴ Q, which is singular if Wᴴ P(s) V is."""
         bases, small = self._projected
         point, coefficients = bases.points[0], self._pencil.model.coefficients
         V = np.ascontiguousarray(bases.right.rows[: small.size].T)
@@ -98,14 +98,25 @@ class NestedProjections:
             coefficients[-1] @ V if np.isinf(point) else polynomial_at([M @ V for M in coefficients], point)
         )
         Q = la.qr(images, mode="economic", overwrite_a=True, check_finite=False)[0]
-        return bases.left.rows[: small.size].conj() @ Q
+        return Q, bases.left.rows[: small.size].conj() @ Q
+
+    def _mended(self, count: int) -> Array | None:
+        """Left vectors that make a singular two-sided projection regular; None if it is so already.
+
+        The directions of W that meet nothing in V, as when two outputs see the same, give way to those
+        of P(s) V that nothing meets. The input space is still matched in full.
+        """
+        (Q, cosines), W = self._images, self._projected[0].left.rows[:count]
+        U, values, Vh = np.linalg.svd(cosines[:count, :count])
+        dead = values < _BREAKDOWN
+        return np.vstack([U[:, ~dead].T @ W, Vh[dead].conj() @ Q[:, :count].T]) if dead.any() else None
 
     def build(self, order: int) -> Candidate | None:
         count = order // self._degree
         if count > self._capacity:
             roomy = count if self._request.tol is None else max(2 * count, _FIRST_CAPACITY)
             self._capacity = min(roomy, self.largest // self._degree)
-            for stale in ("_projected", "_cosines"):
+            for stale in ("_projected", "_images"):
                 self.__dict__.pop(stale, None)
         if count == 0:
             return None
@@ -113,19 +124,26 @@ class NestedProjections:
         count = min(count, small.size)
         if count == 0 or not (bases.right.whole[count] and bases.left.whole[count]):
             return None
-        if bases.left is not bases.right and la.svdvals(self._cosines[:count, :count])[-1] < _BREAKDOWN:
-            return None
-        pick = np.eye(small.size, count)
-        form = small.projected(pick.T, pick)
+        pick, left = np.eye(small.size, count), None if bases.left is bases.right else self._mended(count)
+        form = (
+            small.projected(pick.T, pick)
+            if left is None
+            else project(self._pencil, left, bases.right.rows[:count])
+        )
         if (model := reduced_model(form, self._request.band, self._structured)) is None:
             return None
-        self._rate = natural_rate(form)
+        self._rate, self._left = natural_rate(form), bases.left.rows if left is None else left
         points = with_conjugates(bases.points, not small.is_complex)
-        return Candidate(model, structured=form if self._structured else None, points=points)
+        return Candidate(
+            model,
+            structured=form if self._structured else None,
+            points=points,
+            notes=(_MENDED,) * (left is not None),
+        )
 
     def expand(self, model: Realization) -> Realization:
         """Carry W and V of the model that was built last to the user's states."""
         if model.V is None:
             return model
         bases = self._projected[0]
-        return self._pencil.expand(model, from_rows(bases.right.rows), from_rows(bases.left.rows), self._rate)
+        return self._pencil.expand(model, from_rows(bases.right.rows), from_rows(self._left), self._rate)
