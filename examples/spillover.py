@@ -13,7 +13,7 @@ plant = beam.to_ss()
 def design(rom):
     """An LQG controller that damps the tip, for u = -K y."""
     F = ct.lqr(rom.A, rom.B, 1e4 * (rom.C.T @ rom.C), 1)[0]
-    L = ct.lqe(rom.A, rom.B, rom.C, 1e4, 1)[0]
+    L = ct.lqr(rom.A.T, rom.C.T, 1e4 * (rom.B @ rom.B.T), 1)[0].T
     return ct.ss(rom.A - rom.B @ F - L @ rom.C, L, F, 0)
 
 
