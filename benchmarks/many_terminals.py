@@ -1,29 +1,13 @@
-"""The shifting method on a large RC grid, against a plain sparse direct step in the same run.
+"""The shifting method on a large RC grid, against a plain sparse direct step in the same run."""
 
-Usage: python benchmarks/many_terminals.py [nodes per side, 500] [time steps, 100]
-"""
-
-import resource
-import sys
 import time
 
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
+from harness import SYMMETRIC, peak_memory, timed
 
 import ctrlmor
-
-
-def peak_memory():
-    """Of this process so far, in GB."""
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    )
-
-
-def timed(function, *arguments, **keywords):
-    start = time.perf_counter()
-    return function(*arguments, **keywords), time.perf_counter() - start
 
 
 def direct(grid, times, u, **options):
@@ -46,15 +30,10 @@ def main(side=500, steps=100):
     print(f"{split}\nsplit in {splitting:.1f} s, DC error {split.dc_error:.2%}")
     print(f"peak memory {peak_memory():.2f} GB, with {response.y.nbytes / 1e9:.2f} GB of stored outputs")
     print(f"split: {1e3 * simulating / steps:.1f} ms a step, set-up included")
-    tuned = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
-    for name, options in (("plain splu", {}), ("splu, symmetric ordering", tuned)):
+    for name, options in (("plain splu", {}), ("splu, symmetric ordering", SYMMETRIC)):
         outputs, factoring, step = direct(grid, times, u, **options)
         error = np.linalg.norm(response.y - outputs, axis=0).max() / np.linalg.norm(outputs, axis=0).max()
         print(
             f"{name}: {factoring:.1f} s to factor, {1e3 * step:.1f} ms a step, "
             f"ratio {step * steps / simulating:.2f}; the step responses differ by {error:.2%}"
         )
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

@@ -1,11 +1,7 @@
-"""Time `load_matrix` against `scipy.io.mmread` on one generated Matrix Market file.
-
-Run: python benchmarks/matrix_market.py [--entries N] [--repeats N]
-"""
+"""Time `load_matrix` against `scipy.io.mmread` on one generated Matrix Market file."""
 
 from __future__ import annotations
 
-import argparse
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,18 +11,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.io import mmread, mmwrite
 
-from ctrlmor.io import load_matrix
+from ctrlmor import load_matrix
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--entries", type=int, default=5_000_000)
-    parser.add_argument("--repeats", type=int, default=5)
-    options = parser.parse_args()
-
-    rng, n = np.random.default_rng(0), options.entries // 5 + 1
-    positions = tuple(rng.integers(n, size=(2, options.entries)))
-    M = sp.coo_array((rng.standard_normal(options.entries), positions), shape=(n, n))
+def main(entries: int = 5_000_000, repeats: int = 5) -> None:
+    rng, n = np.random.default_rng(0), entries // 5 + 1
+    positions = tuple(rng.integers(n, size=(2, entries)))
+    M = sp.coo_array((rng.standard_normal(entries), positions), shape=(n, n))
     readers: dict[str, Callable[[Path], sp.coo_array]] = {
         "scipy.io.mmread": lambda path: mmread(path, spmatrix=False),
         "ctrlmor.load_matrix": load_matrix,
@@ -35,8 +26,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "A.mtx")
         mmwrite(path, M)
-        print(f"{options.entries} entries, {path.stat().st_size / 1e6:.0f} MB, best of {options.repeats}")
-        for _ in range(options.repeats):
+        print(f"{entries} entries, {path.stat().st_size / 1e6:.0f} MB, best of {repeats}")
+        for _ in range(repeats):
             for name, read in readers.items():
                 start = time.perf_counter()
                 result = read(path)
@@ -46,7 +37,3 @@ def main() -> None:
     for name, seconds in best.items():
         print(f"{name:<22}{seconds:.3f} s")
     print(f"{'ratio':<22}{best['ctrlmor.load_matrix'] / best['scipy.io.mmread']:.2f}")
-
-
-if __name__ == "__main__":
-    main()
