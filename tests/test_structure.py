@@ -123,6 +123,19 @@ def test_stiff_finite_element_model(method):
     assert grid_error(sys, rom, [0, 3.516, 22.03, 61.7, 120.9]) <= 1e-3
 
 
+def test_rounding_in_the_full_model_does_not_grow_the_surrogate():
+    assert ctrlmor.reduce(flexible_beam(300), 8).report.factorizations <= 15
+
+
+def test_auto_says_when_the_form_is_costly():
+    K, force = 2.01 * np.eye(100) - np.eye(100, k=1) - np.eye(100, k=-1), np.eye(100, 1)
+    sys = ctrlmor.second_order(np.eye(100), 0.1 * (np.eye(100) + K), K, force, force.T)
+    report = ctrlmor.reduce(sys, tol=1e-2).report
+    order = int(report.notes[0].split("'balanced' is as accurate at order ")[1])
+    assert ctrlmor.reduce(sys, order, method="balanced").report.error <= report.error
+    assert not ctrlmor.reduce(membrane(8), 12).report.notes
+
+
 def test_hysteretic_damping():
     skin = membrane(25)
     sys = ctrlmor.second_order(skin.M, None, (1 + 0.02j) * skin.K, skin.B, skin.Cp)

@@ -83,6 +83,7 @@ class Surrogate:
         self._galerkin = Galerkin(pencil)
         self.points: list[complex] = []
         self.accuracy = np.inf  # absolute
+        self.scatter = 0.0  # by how much rounding has been seen to move a solve of the full model
         self.converged = False
         self._changes: list[float] = []
         self._trusted = 0.0
@@ -128,6 +129,20 @@ class Surrogate:
         self.accuracy = max(self.accuracy, change)
         logger.debug("the response, of size %.3g, changed by %.3g", self.snapshot.size, change)
         return change
+
+    def answer(self, nu: float, gap: float) -> None:
+        """Add a frequency at which a solve of the full model differs by `gap`.
+
+        If that hardly moves the response there, the gap was rounding, and no further point will close it.
+        """
+        point, before = 1e-3 * abs(nu) + 1j * nu, self.snapshot
+        self.extend([point])
+        at = before.window.points(np.array([nu]))
+        if (
+            before.window.distance(before.whole.response(at), self.snapshot.whole.response(at))[0]
+            < 0.01 * gap
+        ):
+            self.scatter = max(self.scatter, gap)
 
     def include(self, point: complex, steps: int) -> None:
         """Make the first `steps` moments of each side match at a point of the model's own plane."""

@@ -18,6 +18,7 @@ def auto(work: Workspace, request: Request) -> Outcome:
         return run(work, request, "balanced")
     outcome = run(work, request, method)
     if outcome.converged and not outcome.lost_stability:
+        outcome.notes += _price_of_form(work, request, outcome)
         return outcome
     if work.large and not work.surrogate(request.band).converged and not outcome.lost_stability:
         return outcome  # balancing would stand on the same surrogate
@@ -27,6 +28,17 @@ def auto(work: Workspace, request: Request) -> Outcome:
     reason = "loses stability" if outcome.lost_stability else "misses tol"
     other.notes.append(f"the form of the model is not kept, since method {method!r} {reason} here")
     return other
+
+
+def _price_of_form(work: Workspace, request: Request, outcome: Outcome) -> list[str]:
+    """A note if the bound of balanced truncation promises this error with under half the states."""
+    if request.band is not None or outcome.measurement is None or not outcome.stable:
+        return []
+    error = outcome.measurement.error * work.gauge(None, True).norm
+    order = max(work.current_parts(None).balancing.order_within(error), 1)
+    if 2 * order >= outcome.model.order:
+        return []
+    return [f"keeping the form is costly here: method='balanced' is as accurate at order {order}"]
 
 
 def _form_keeping_method(work: Workspace, request: Request) -> str | None:

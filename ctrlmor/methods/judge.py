@@ -107,13 +107,12 @@ class Judge:
             np.max(errors - np.where(gains(truth) > gauge.norm, rounding, 0)),
             peak.value * (nu[0] != peak.frequency),
         )
-        surprise = abs(errors - expected) - rounding
-        missed = tol is not None and peak.value <= tol * gauge.norm < value
+        surprise = abs(errors - expected) - rounding - 3 * surrogate.scatter
+        missed = tol is not None and peak.value <= tol * gauge.norm < value - 3 * surrogate.scatter
         if (missed or surprise.max() > MARGIN * peak.value) and may_enrich and not surrogate.exhausted:
-            worst, size = nu[surprise.argmax()], surrogate.size
-            surrogate.extend([1e-3 * abs(worst) + 1j * worst])
-            if surrogate.size > size:  # otherwise the basis holds that solution, and they differ by rounding
-                return None
+            worst = surprise.argmax()
+            surrogate.answer(nu[worst], abs(errors - expected)[worst])
+            return None
         return Measurement(gauge.relative(float(value)), False)
 
     def _checkpoints(self, peak: float) -> tuple[Array, Array]:
