@@ -14,8 +14,8 @@ definite = all(np.linalg.eigvalsh(M)[0] > 0 for M in (kept.M, kept.D, kept.K))
 print(f"\nIt has {len(kept.M)} degrees of freedom. M, D and K are positive definite: {definite}")
 
 # The gains are modest, since the model says nothing about the modes above its band.
-F = ct.lqr(rom, 30 * (rom.C.T @ rom.C), np.eye(2))[0]
-L = ct.lqr(rom.A.T, rom.C.T, 30 * (rom.B @ rom.B.T), np.eye(2))[0].T
+F = ct.lqr(rom, 300 * (rom.C.T @ rom.C), np.eye(2))[0]
+L = ct.lqr(rom.A.T, rom.C.T, 300 * (rom.B @ rom.B.T), np.eye(2))[0].T
 controller = ct.ss(rom.A - rom.B @ F - L @ rom.C, L, F, 0)
 print(f"\n{ctrlmor.check_controller(membrane, rom, controller)}")
 
