@@ -1,10 +1,11 @@
 import control as ct
+import kinds
 import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
-from oracles import dense, grid_error, matched_moments, peak, random_stable, response
+from oracles import dense, grid_error, matched_moments, random_stable, response
 
 import ctrlmor
 from ctrlmor.models import flexible_beam, heat, mass_spring_chain, membrane, rlc_line
@@ -124,7 +125,9 @@ def test_stiff_finite_element_model(method):
 
 
 def test_rounding_in_the_full_model_does_not_grow_the_surrogate():
-    assert ctrlmor.reduce(flexible_beam(300), 8).report.factorizations <= 15
+    report = ctrlmor.reduce(flexible_beam(300), 8).report
+    assert report.factorizations <= 15
+    assert "rounding blurs" in str(report)
 
 
 def test_auto_says_when_the_form_is_costly():
@@ -134,6 +137,15 @@ def test_auto_says_when_the_form_is_costly():
     order = int(report.notes[0].split("'balanced' is as accurate at order ")[1])
     assert ctrlmor.reduce(sys, order, method="balanced").report.error <= report.error
     assert not ctrlmor.reduce(membrane(8), 12).report.notes
+
+
+@pytest.mark.parametrize("n", [24, 1200])
+def test_blocks_can_keep_a_polynomial_part(n):
+    sys = kinds.improper(n).system
+    rom = ctrlmor.reduce(sys, 10, method="structured")
+    points = 1j * np.geomspace(1, 1e8, 40)
+    assert_allclose(response(rom, points), response(sys, points), rtol=1e-6)
+    assert 0 < rom.report.error < 1e-6
 
 
 def test_hysteretic_damping():

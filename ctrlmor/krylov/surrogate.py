@@ -146,6 +146,8 @@ class Surrogate:
 
     def include(self, point: complex, steps: int) -> None:
         """Make the first `steps` moments of each side match at a point of the model's own plane."""
+        if np.isinf(point) and self.pencil.model.degree > 1:  # two-level Arnoldi takes finite points only
+            point = 100 * self._fastest
         if self._included.get(point, 0) >= steps:
             return
         self._included[point] = steps

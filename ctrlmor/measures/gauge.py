@@ -70,6 +70,8 @@ def counterpart(parts: Decomposition, model: Realization) -> Realization | None:
     other = decompose(model.untracked())
     if other.kept.order != parts.kept.order or not _same_polynomial(parts, other):
         return None
+    if other.hides_growth and not parts.hides_growth:  # a faint unstable pole is unstable all the same
+        return None
     if parts.kept.order == 0 or _same_kept(parts, other):
         return other.stable
     poles = np.concatenate([schur_eigenvalues(side.kept.A) for side in (parts, other)])

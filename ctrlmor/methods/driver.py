@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..linalg.matrices import Array
-from ..linalg.schur import stability_margin
 from ..measures.norms import is_stable
 from ..systems.realization import Realization
 from .judge import Judge
@@ -111,6 +110,10 @@ def _describe_surrogate(
         outcome.points = outcome.points or tuple(surrogate.points)
         details = {**outcome.candidate.details, "surrogate_size": surrogate.size}
         outcome.candidate = replace(outcome.candidate, details=details)
+    if outcome.measurement is not None and surrogate.scatter > 0:
+        blur = surrogate.scatter / surrogate.snapshot.size
+        if blur > 0.1 * outcome.measurement.error:
+            outcome.notes.append(f"rounding blurs the measured error by about {blur:.0e}")
     if surrogate.far is not None and not surrogate.far.certain:
         outcome.doubts.append(
             f"rounding hides how sys behaves above {surrogate.far.point:.1e} rad/s, so the polynomial part of the "
@@ -129,6 +132,8 @@ def _describe_order(outcome: Outcome, work: Workspace, request: Request, family:
     if request.tol is not None and (not met or (measured is not None and measured.error > request.tol)):
         outcome.converged = False
         reached = "" if measured is None else f": the error is {measured.error:.3g}"
+        if measured is not None and measured.error <= request.tol and not outcome.stable:
+            reached = " by a stable model"
         capped = request.order is not None and request.order < family.largest
         advice = "Raise `order`" if capped else "Loosen `tol`, give a `band` or try another method"
         outcome.doubts.append(f"tol={request.tol:g} is not met at order {order}{reached}. {advice}.")
@@ -165,10 +170,7 @@ def _describe_stability(
                 "the model is improper: its polynomial part is kept, and errors refer to the rest"
             )
         if len(parts.hidden):
-            growing = stability_margin(parts.hidden, work.form.discrete) < -1e-7 * np.linalg.norm(
-                parts.stable.A
-            )
-            (outcome.doubts if growing.any() else outcome.notes).append(
+            (outcome.doubts if parts.hides_growth else outcome.notes).append(
                 f"sys has {len(parts.hidden)} unstable or boundary poles that no input moves or no output sees. "
                 "The result leaves them out, and no controller can stabilise them."
             )

@@ -103,10 +103,8 @@ class Judge:
         expected = window.distance(window.reference.response(points), part.response(points))
         # Rounding in a large kept or polynomial part is no error of the reduction.
         rounding = 1e-9 * gains(truth) + surrogate.noise
-        value = max(
-            np.max(errors - np.where(gains(truth) > gauge.norm, rounding, 0)),
-            peak.value * (nu[0] != peak.frequency),
-        )
+        blurred = gains(truth) > gauge.norm
+        value = max(np.max(errors - blurred * rounding), peak.value * (blurred[0] or nu[0] != peak.frequency))
         surprise = abs(errors - expected) - rounding - 3 * surrogate.scatter
         missed = tol is not None and peak.value <= tol * gauge.norm < value - 3 * surrogate.scatter
         if (missed or surprise.max() > MARGIN * peak.value) and may_enrich and not surrogate.exhausted:

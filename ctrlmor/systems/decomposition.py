@@ -11,7 +11,7 @@ import scipy.linalg as la
 from ..linalg.basis import Basis
 from ..linalg.matrices import EPS, Array, adjoint
 from ..linalg.scales import balancing_scales, lowest_regular_point, skew_scales, state_profiles
-from ..linalg.schur import schur_eigenvalues, split_schur, stable_mask
+from ..linalg.schur import schur_eigenvalues, split_schur, stability_margin, stable_mask
 from ..linalg.shifted import ShiftedSolver
 from .axis import Band
 from .balancing import Balancing
@@ -42,6 +42,12 @@ class Decomposition:
     def hankel_singular_values(self) -> Array:
         """Those of the stable part, with a zero for each stable state that is not connected."""
         return np.pad(self.balancing.values, (0, self.unconnected))
+
+    @property
+    def hides_growth(self) -> bool:
+        """Whether a hidden pole lies clearly beyond the boundary."""
+        margins = stability_margin(self.hidden, self.stable.discrete)
+        return bool(np.any(margins < -1e-7 * np.linalg.norm(self.stable.A)))
 
     @cached_property
     def rest(self) -> Realization:

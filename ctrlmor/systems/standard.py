@@ -33,6 +33,7 @@ def standard_form(model: Realization, band: Band | None = None) -> Realization:
         high = band[1] if band is not None and is_bounded(band) and not model.discrete else None
         if (plain := congruent_form(model, high)) is not None:
             return plain
+        model = _with_exact_zeros(model)
     finite, polynomial = finite_part(model)
     if dissipative:
         return model if polynomial else congruent_form(model, 0.0) or finite
@@ -69,6 +70,17 @@ def _without_idle_states(model: Realization) -> Realization:
     return model.transformed(
         adjoint(V), adjoint(V) @ model.A @ V, V, hermitian_part(adjoint(V) @ model.mass @ V)
     )
+
+
+def _with_exact_zeros(model: Realization) -> Realization:
+    """With a diagonal E, and without the rounding that would pass for very fast poles."""
+    values, U = np.linalg.eigh(model.mass)
+    k = int(np.count_nonzero(values <= _NULL * values[-1]))
+    A = adjoint(U) @ model.A @ U
+    left, sizes, right = svd(A[:k, :k], full=False)
+    A[:k, :k] = (left * np.where(sizes > 10 * _NULL * np.linalg.norm(A, 2), sizes, 0)) @ right
+    values[:k] = 0
+    return model.transformed(adjoint(U), A, U, np.diag(values))
 
 
 def congruent_form(model: Realization, high: float | None = None) -> Realization | None:

@@ -10,17 +10,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 
 from ...krylov.arnoldi import krylov_spaces
 from ...krylov.pencil import Pencil, from_rows
 from ...linalg.basis import Basis
-from ...linalg.matrices import EPS, Array
+from ...linalg.matrices import EPS, Array, adjoint, svd
 from ...systems.realization import Polynomial, Realization
 from ...systems.validation import as_choice, as_count, as_points
 from ..protocol import Candidate, Family, Request
 from ..workspace import Workspace
-from .congruence import spaces_for
+from .congruence import require_finite_error, second_order, spaces_for
 from .nested import largest_order, project, reduced_model, with_conjugates
 from .stage import default_points
 
@@ -28,10 +29,11 @@ from .stage import default_points
 def structured(
     work: Workspace, request: Request, *, points: Any = None, sides: int = 1, blocks: Any = None
 ) -> Family:
+    if blocks is None and work.form.degree > 1:  # positions and velocities share one basis (Theorem 6.1)
+        return second_order(work, request, points=points, sides=sides)
     sides = as_choice(sides, "sides", (1, 2))
     given = None if points is None else as_points(points, "points")
-    if blocks is None and work.form.degree > 1:
-        blocks = [work.form.size] * work.form.degree
+    require_finite_error(work, request, "structured")
     partition = mna_partition(work.form) if blocks is None else _given_partition(blocks, work.order)
     notes = ("no two MNA blocks were found, so the model is one block",) * (
         blocks is None and len(partition) == 1
@@ -79,6 +81,21 @@ def mna_partition(form: Polynomial) -> list[Array]:
     return [group for group in groups if len(group)]
 
 
+def _live_directions(form: Polynomial, sizes: Sequence[int]) -> list[Array]:
+    """For each block, rows that span what enters the model at all.
+
+    The multiplier of a constraint that the basis meets anyway does not, and would make the pencil singular.
+    """
+    matrices = [*form.coefficients, *map(adjoint, form.coefficients), adjoint(form.B), *form.outputs]
+    stack = np.vstack([M / (np.linalg.norm(M) or 1.0) for M in matrices])
+    live = []
+    for block in np.split(stack, np.cumsum(sizes)[:-1], axis=1):
+        _, reach, rotation = svd(block, full=False)
+        used = reach > 1e3 * EPS
+        live.append(np.eye(len(used)) if used.all() else rotation[used].conj())
+    return live
+
+
 class _Splitter:
     """Algorithm 4.1, for the leading vectors of a Krylov basis."""
 
@@ -97,9 +114,8 @@ class _Splitter:
         self.largest = largest_order(request, work.order)
         self._count = 0
         self._ended = False
-        self._stops: list[
-            list[list[int]]
-        ] = []  # the block sizes of each side after each Krylov vector, or conjugate pair
+        # The block sizes of each side after each Krylov vector, or conjugate pair.
+        self._stops: list[list[list[int]]] = []
 
     def _grow(self, count: int) -> None:
         pencil, dtype = self._pencil, complex if self._pencil.model.is_complex else float
@@ -148,11 +164,19 @@ class _Splitter:
             return None
         self._V = self._rows(0, fitting[-1])
         self._W = self._V if self._sides == 1 else self._rows(1, fitting[-1])
-        form = project(self._pencil, self._W, self._V)
+        form, sizes = project(self._pencil, self._W, self._V), np.max(fitting[-1], axis=0).tolist()
+        live = _live_directions(form, sizes)
+        if (kept := [len(block) for block in live]) != sizes:
+            if not any(kept):
+                return None
+            rotation = la.block_diag(*live)
+            self._V, sizes = rotation @ self._V, kept
+            self._W = self._V if self._sides == 1 else rotation @ self._W
+            form = project(self._pencil, self._W, self._V)
         if (model := reduced_model(form, self._request.band, may_be_improper=True)) is None:
             return None
         points = with_conjugates(self._points, not form.is_complex)
-        details = {"blocks": np.max(fitting[-1], axis=0).tolist()}
+        details = {"blocks": sizes}
         return Candidate(model, structured=form, points=points, details=details, notes=self._notes)
 
     def expand(self, model: Realization) -> Realization:

@@ -30,6 +30,7 @@ def prima(work: Workspace, request: Request, *, points: Any = None, sides: int =
     given = None if points is None else as_points(points, "points")
     if given is None and request.band is not None:
         return greedy_congruence(work, request)
+    require_finite_error(work, request, "prima")
     pencil = work.pencil.evened()
     upright = pencil.upright()
     if upright is not pencil and has_passive_structure(upright.model):
@@ -54,6 +55,22 @@ def second_order(work: Workspace, request: Request, *, points: Any = None, sides
         return greedy_congruence(work, request)
     pencil = work.pencil.evened()
     return _krylov_family(work, request, pencil, given, spaces_for(pencil, sides))
+
+
+def require_finite_error(work: Workspace, request: Request, method: str) -> None:
+    """Raise if `tol` asks a method that keeps no polynomial part to match one at all frequencies."""
+    if request.tol is None or request.band is not None:
+        return
+    if work.large:
+        far = work.surrogate(None).far
+        improper = far is not None and far.degree > 0
+    else:
+        improper = bool(work.current_parts(None).polynomial)
+    if improper:
+        raise ValueError(
+            f"method {method!r} needs a proper model to meet a `tol` at all frequencies, but the gain of sys grows "
+            "without bound. Give a `band` or an `order` alone; method='balanced' keeps that growth."
+        )
 
 
 def is_damped(work: Workspace) -> bool:

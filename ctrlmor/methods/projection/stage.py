@@ -45,8 +45,7 @@ def stage_for(work: Workspace, request: Request, points: Sequence[complex] | Non
     """
     split = not is_bounded(request.band) and has_singular_mass(work.pencil)
     if points is None and not split:
-        on_a_pole = work.large and work.low_point != float(work.form.discrete)
-        split = on_a_pole or (not work.large and work.current_parts(request.band).kept.order > 0)
+        split = _has_poles_to_keep(work, request)
     if not split:
         return Stage(work.first_order_pencil)
     for point in distinct_points(points or [work.low_point], not work.form.is_complex):
@@ -58,6 +57,19 @@ def stage_for(work: Workspace, request: Request, points: Sequence[complex] | Non
     parts = work.decomposition(request)
     form = parts.stable.as_polynomial()
     return Stage(Pencil(form, ShiftedSolver(form.coefficients)), parts)
+
+
+def _has_poles_to_keep(work: Workspace, request: Request) -> bool:
+    """A large model is searched for them only if measuring its error takes a surrogate anyway."""
+    if work.large:
+        if work.low_point != float(work.form.discrete):
+            return True
+        if request.band is not None or not (request.check or request.tol):
+            return False
+        work.refine(None, lambda: 0.01 * work.surrogate(None).snapshot.size)
+        if work.is_stable(None):
+            return False
+    return work.current_parts(request.band).kept.order > 0
 
 
 def default_points(work: Workspace, request: Request, count: int) -> list[complex]:
