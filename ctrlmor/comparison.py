@@ -100,7 +100,7 @@ class Comparison:
             return self._samples.gains(self._samples.errors, self._on_axis(omega)) / self._samples.dc_gain()
 
     def point_error(self, input: int | str = 0, omega: float = 0.0) -> Array:
-        """|G - Gr| / |G| from one input to each output, at one frequency, as an array (models, outputs)."""
+        """The relative error from one input to each output, at one frequency, as an array (models, outputs)."""
         _, column, errors = self._column(input, omega)
         return ratio(errors, column)
 

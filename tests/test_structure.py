@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
-from oracles import dense, grid_error, matched_moments, random_stable, response
+from oracles import dense, grid_error, matched_moments, peak, random_stable, response
 
 import ctrlmor
 from ctrlmor.models import flexible_beam, heat, mass_spring_chain, membrane, rlc_line
