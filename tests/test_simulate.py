@@ -173,12 +173,17 @@ def test_a_split_is_simulated_exactly_without_a_factorization(shifts, ports, fac
         grid = ctrlmor.dss(grid.A, grid.B[:, :5], grid.C[3:10], np.ones((7, 5)))
     split, t = ctrlmor.shift_split(grid, shifts, tol=0.01), np.linspace(0, 3e-5, 30)
     U, x0 = waves(split.ninputs, t), 1e-6 * np.sin(np.arange(split.nstates))
-    expected = ct.forced_response(split.to_ss(), t, U, x0)
+    model = split.to_ss()
+    A, (units, _) = la.matrix_balance(model.A, permute=False, separate=True)  # control's expm needs it
+    expected = ct.forced_response(
+        ct.ss(A, model.B / units[:, None], model.C * units, model.D), t, U, x0 / units
+    )
+    states = units[:, None] * expected.x
     factorizations.clear()
     response = ctrlmor.simulate(split, t, U, initial_state=x0, return_states=True)
     assert split.remainder_order and not factorizations
     assert gap(response, expected.y) < 1e-9
-    np.testing.assert_allclose(response.x, expected.x, atol=1e-9 * abs(expected.x).max())
+    np.testing.assert_allclose(response.x, states, atol=1e-9 * abs(states).max())
 
 
 def test_the_step_response_of_a_split_follows_the_grid():

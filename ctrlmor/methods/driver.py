@@ -110,7 +110,7 @@ def _describe_surrogate(
         outcome.points = outcome.points or tuple(surrogate.points)
         details = {**outcome.candidate.details, "surrogate_size": surrogate.size}
         outcome.candidate = replace(outcome.candidate, details=details)
-    if outcome.measurement is not None and surrogate.scatter > 0:
+    if outcome.measurement is not None and surrogate.snapshot.size > 0:
         blur = surrogate.scatter / surrogate.snapshot.size
         if blur > 0.1 * outcome.measurement.error:
             outcome.notes.append(f"rounding blurs the measured error by about {blur:.0e}")
