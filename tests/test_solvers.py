@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -142,8 +144,26 @@ def test_threads(serial):
         assert ctrlmor.reduce(serial[0], 10, executor=pool).report.error == pytest.approx(serial[1], rel=0.01)
 
 
+@pytest.mark.skipif(not sys.platform.startswith("linux"), reason="forking is safe on Linux only")
+def test_forked_workers_do_not_wait_for_threads_of_their_parent():
+    script = """if True:
+        import concurrent.futures, multiprocessing, ctrlmor
+        plate = ctrlmor.models.heat(150)
+        with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+            print(*(ctrlmor.reduce(plate, 10, executor=executor).report.error for executor in (None, pool)))
+    """
+    output = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, timeout=200, check=True
+    ).stdout
+    serial, forked = map(float, output.split())
+    assert forked == pytest.approx(serial, rel=0.01)
+
+
 @pytest.mark.parametrize("lose_a_worker", [False, True])
 def test_processes(serial, lose_a_worker):
+    if lose_a_worker and sys.version_info < (3, 11, 5):
+        pytest.skip("a broken pool of this Python can hang when it is shut down")
+
     class Pool(Watched, ProcessPoolExecutor):
         def midway(self):
             if lose_a_worker:

@@ -5,6 +5,7 @@ A back end maps a matrix to a `Factors`, and raises RuntimeError where it cannot
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -67,6 +68,9 @@ def superlu_symmetric(K: Matrix) -> Factors:
 class Rslab:
     """LDLᵀ or LU by rslab, with one symbolic analysis for all matrices of one pattern."""
 
+    # Its thread pool does not survive a fork: a child of the process that started it would wait for ever.
+    _owner: int | None = None
+
     def __init__(self, symmetric: bool) -> None:
         self._symmetric = symmetric
         self._lock = threading.Lock()
@@ -85,6 +89,9 @@ class Rslab:
         self._analysis = analysis
 
     def __call__(self, K: Matrix) -> Factors:
+        Rslab._owner = Rslab._owner or os.getpid()
+        if Rslab._owner != os.getpid():
+            raise RuntimeError("rslab cannot run in a forked process")
         try:
             with self._lock:
                 if self._analysis is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import uuid
 import weakref
 from collections.abc import Callable, Sequence
@@ -17,6 +18,8 @@ _MOST_WORKERS = 8  # an adaptive method learns too little between larger batches
 # A worker process holds the subject of its latest job. Threads find the caller's own, by weak reference.
 _received: dict[str, Any] = {}
 _shared: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
+if hasattr(os, "register_at_fork"):  # a forked worker must not use the factors that it inherits
+    os.register_at_fork(after_in_child=_shared.clear)
 
 
 def _run(token: str, subject: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
