@@ -9,7 +9,9 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from .source import Source
 from .text import blocks
 
 _FORTRAN = bytes.maketrans(b"Dd", b"Ee")
+_LEAD = 8
 
 
 def _packed(flags: Array) -> Array:
@@ -86,6 +89,14 @@ def _checked(source: Source, skip: int, width: int) -> Iterator[bytes]:
         yield block
 
 
+def _ahead(pieces: Iterator[bytes], pool: Executor) -> Iterator[bytes]:
+    """The same pieces, made by the pool's one thread while the parser works on earlier ones."""
+    coming = deque(pool.submit(next, pieces, None) for _ in range(_LEAD))
+    while (piece := coming.popleft().result()) is not None:
+        coming.append(pool.submit(next, pieces, None))
+        yield piece
+
+
 class _Feed:
     """Blocks as a stream. A failure ends it and is kept, so that none unwinds through compiled code."""
 
@@ -108,11 +119,12 @@ def read_entries(source: Source, skip: int, shape: tuple[int, int], count: int, 
 
     field = "complex" if width == 2 else "real"
     header = f"%%MatrixMarket matrix coordinate {field} general\n{shape[0]} {shape[1]} {count}\n"
-    feed = _Feed(itertools.chain([header.encode()], _checked(source, skip, width)))
-    try:
-        M = mmread(feed, spmatrix=False)
-    except (ValueError, OverflowError, RuntimeError):  # the last if it cannot start its threads
-        M = None
-    if feed.failure is not None and not isinstance(feed.failure, ValueError):
+    with ThreadPoolExecutor(1) as pool:
+        feed = _Feed(itertools.chain([header.encode()], _ahead(_checked(source, skip, width), pool)))
+        try:
+            M = mmread(feed, spmatrix=False)
+        except (ValueError, OverflowError, RuntimeError):  # the last if it cannot start its threads
+            M = None
+    if feed.failure is not None and not isinstance(feed.failure, ValueError | RuntimeError):
         raise feed.failure
     return M if feed.failure is None and M is not None and np.isfinite(M.data).all() else None
