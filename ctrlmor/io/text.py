@@ -37,7 +37,7 @@ def _wide_encoding(head: bytes) -> str | None:
 def _chunks(source: Source) -> Iterator[bytes]:
     with open(source.path, "rb") as file, source.decoding("the text"):
         stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        chunk, total = stream.read(_BLOCK), 0
+        chunk, total = stream.read(min(_BLOCK, 2**16)), 0  # most callers want only the first lines
         encoding = _wide_encoding(chunk)
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         while chunk:
