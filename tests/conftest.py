@@ -1,17 +1,24 @@
 import os
-from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 import scipy.io
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import ctrlmor
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def serial_blas():
+    """The matrices here are small, and idle BLAS threads only slow them."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -21,14 +28,14 @@ def close_figures():
 
 
 @pytest.fixture(scope="session")
-def benchmark_path():
+def benchmark_path(pytestconfig):
     """The path of a benchmark file, by its name. Skips the test if CTRLMOR_BENCHMARKS is not set."""
 
     def path(name):
         folder = os.environ.get("CTRLMOR_BENCHMARKS")
         if not folder:
             pytest.skip("CTRLMOR_BENCHMARKS does not name a folder of benchmark models")
-        return Path(folder).resolve() / f"{name}.mat"
+        return pytestconfig.invocation_params.dir / folder / f"{name}.mat"  # tests may change directory
 
     return path
 

@@ -11,6 +11,7 @@ import scipy.signal as signal
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from oracles import random_stable, response
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import ctrlmor
 from ctrlmor import progress
@@ -226,12 +227,11 @@ def test_long_work_in_a_terminal_shows_a_bar(monkeypatch, option, shown):
 
 
 def test_an_interrupt_passes_through_and_leaves_no_setting_behind():
-    from threadpoolctl import threadpool_info
-
     def solver(s):
         raise KeyboardInterrupt
 
-    before = threadpool_info()
-    with pytest.raises(KeyboardInterrupt):
-        ctrlmor.reduce(heat(30), 4, solver=solver)
-    assert threadpool_info() == before
+    with threadpool_limits(2):
+        before = threadpool_info()
+        with pytest.raises(KeyboardInterrupt):
+            ctrlmor.reduce(heat(30), 4, solver=solver)
+        assert threadpool_info() == before
