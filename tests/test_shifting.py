@@ -228,3 +228,10 @@ def test_the_few_terminal_form_keeps_unstable_poles_and_needs_room():
     assert ctrlmor.reduce(oracles.random_stable(10, 3, 3), 2, method="shifting").nstates == 2
     with pytest.raises(ValueError, match="too low"):
         ctrlmor.reduce(sys, 3, method="shifting", shifts=3)
+
+
+def test_reducing_again_keeps_the_points_of_the_surrogate():
+    analysis = ctrlmor.analyze(heat(30))
+    before = analysis.reduce(8, check=False).report.points
+    for _ in range(3):
+        assert analysis.reduce(8, method="shifting", check=False).report.points == before

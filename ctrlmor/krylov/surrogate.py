@@ -146,13 +146,15 @@ class Surrogate:
 
     def include(self, point: complex, steps: int) -> None:
         """Make the first `steps` moments of each side match at a point of the model's own plane."""
-        if np.isinf(point) and self.pencil.model.degree > 1:  # two-level Arnoldi takes finite points only
+        finite = np.isfinite(point)
+        if not finite and self.pencil.model.degree > 1:  # two-level Arnoldi takes finite points only
             point = 100 * self._fastest
         if self._included.get(point, 0) >= steps:
             return
         self._included[point] = steps
         self._galerkin.extend(_vectors_at(self.pencil, point, steps, self._sides))
-        self.points.append(point)
+        if finite:  # infinity is no point that the search could stay away from
+            self.points.append(point)
         self.__dict__.pop("snapshot", None)
 
     def _explore(self) -> None:

@@ -5,6 +5,7 @@ A scalar filter runs on each input. Its states give the contour terms, and its l
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -64,11 +65,8 @@ def _check_room(work: Workspace, request: Request, count: int, optional: bool, k
 def _match_markov_parameters(work: Workspace, count: int) -> None:
     """The contour terms are made of the first Markov parameters, so the surrogate must have them right."""
     if work.large and not (surrogate := work.surrogate(None)).singular:
-        try:
+        with suppress(SingularPointError):
             surrogate.include(np.inf, count)
-        except SingularPointError:
-            return
-        surrogate.points.pop()  # it is no point that the search could stay away from
 
 
 def _without_shifts(family: Family) -> Family:
