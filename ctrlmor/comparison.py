@@ -267,7 +267,7 @@ class Comparison:
         """Frequencies in rad/s, the gain of every model, and the gain of every error."""
         window = self._judge.gauge.window
         parts = self._work.current_parts(self._band)
-        full = window.reference if self._band else parts.restore(parts.stable)
+        full = window.reference if self._band else parts.whole
         nu = window.grid(*(decompose(model).stable for model in self._models))
         nu = nu[nu > 0] if self._band and np.isfinite(self._band[1]) else nu[nu > 0][:-1]
         if not self._band:  # far beyond the reduced models' poles there is nothing to see

@@ -84,8 +84,7 @@ def _passes_scattering_test(model: Realization) -> bool:
 
     The test is sharp where the gain of G is near γ, so several are used.
     """
-    parts = decompose(model)
-    whole = parts.restore(parts.stable)
+    whole = decompose(model).whole
     slowest, fastest = (1e-3, 1e3) if model.discrete else pole_range(whole.poles)
     points = to_native((0.1 + 1j) * np.geomspace(slowest / 3, fastest * 3, 9), model.discrete)
     sizes = gains(whole.response(points))

@@ -184,7 +184,7 @@ class Workspace:
             parts = self.current_parts(band)
             reference = parts.stable
             if not stable_part and parts.rest.order:
-                reference, unstable, parts = parts.restore(reference), schur_eigenvalues(parts.kept.A), None
+                reference, unstable, parts = parts.whole, schur_eigenvalues(parts.kept.A), None
         known = self._gauges.get((band, stable_part))
         if known is None or known.window.reference is not reference:
             balancing = parts.balancing if parts is not None and not self.large else None

@@ -56,6 +56,10 @@ class Decomposition:
             return self.kept
         return self.kept + descriptor_form(self.polynomial, self.kept.discrete)
 
+    @cached_property
+    def whole(self) -> Realization:
+        return self.restore(self.stable)
+
     def restore(self, core: Realization) -> Realization:
         """The whole model, with `core` in place of the stable part."""
         return core + self.rest if self.rest.order else core
