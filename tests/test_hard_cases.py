@@ -5,7 +5,7 @@ import hard_cases as cases
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from oracles import dense, direct_solver, peak, response
+from oracles import dense, direct_solver, h2_error, peak, response
 
 import ctrlmor
 
@@ -181,6 +181,22 @@ def test_h2_norm_survives(case, norm, forced):
     sys = system(case)
     rom = ctrlmor.reduce(sys, tol=1e-7, solver=direct_solver(sys) if forced else None)
     assert h2(rom) == pytest.approx(norm, rel=1e-6)
+
+
+def test_a_tight_tolerance_takes_every_state():
+    assert ctrlmor.reduce(system(cases.case_tolerance_too_tight), tol=1e-3).nstates == 3
+
+
+def test_modal_truncation_keeps_the_jordan_block():
+    sys = system(cases.case_jordan)
+    assert gap(sys, ctrlmor.reduce(sys, 2, method="modal")) == pytest.approx(2e-5)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_irka_stays_stable_on_a_non_minimum_phase_model(order):
+    sys = system(cases.case_irka_hard)
+    rom = ctrlmor.reduce(sys, order, method="irka")
+    assert rom.poles().real.max() < 0 and h2_error(sys, rom) < 1
 
 
 def test_small_integers_do_not_wrap():
