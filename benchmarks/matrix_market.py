@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
+from harness import timed
 from scipy.io import mmread, mmwrite
 
 from ctrlmor import load_matrix
@@ -29,9 +29,8 @@ def main(entries: int = 5_000_000, repeats: int = 5) -> None:
         print(f"{entries} entries, {path.stat().st_size / 1e6:.0f} MB, best of {repeats}")
         for _ in range(repeats):
             for name, read in readers.items():
-                start = time.perf_counter()
-                result = read(path)
-                best[name] = min(best[name], time.perf_counter() - start)
+                result, seconds = timed(read, path)
+                best[name] = min(best[name], seconds)
                 np.testing.assert_array_equal(result.data, M.data)
                 np.testing.assert_array_equal(result.coords, M.coords)
     for name, seconds in best.items():

@@ -10,6 +10,7 @@ import numpy as np
 
 from .errors import warn
 from .linalg.matrices import Array
+from .methods.registry import COMMON_OPTIONS
 from .reduction import open_workspace, reduce_in, working
 from .systems.axis import Band
 from .systems.convert import as_system
@@ -72,7 +73,7 @@ class Analysis:
         **options: Any,
     ) -> Any:
         """Like `ctrlmor.reduce`, without repeating the work. Give `solver` and `executor` to `analyze`."""
-        for key in ("solver", "executor", "progress"):
+        for key in COMMON_OPTIONS:
             if key in options:
                 raise TypeError(f"`{key}` is fixed for an analysis: pass it to analyze()")
         return reduce_in(self._system, self._work, order, tol, method, band, match_dc, check, name, options)

@@ -22,13 +22,15 @@ from .errors import ReductionWarning
 from .io import load, save
 from .io.atomic import replacing
 from .io.folder import input_files
-from .io.records import readable, report_values
+from .io.native import named_matrices
+from .io.records import readable
 from .io.saving import writer_for
 from .io.source import MAX_BYTES, MAX_SIZE, as_path
 from .linalg.matrices import Matrix
 from .reduction import reduce
 from .systems.convert import as_system
 from .systems.polynomial import PolynomialSystem, SecondOrderSystem
+from .systems.report import report_values
 
 _PICTURES = (".png", ".pdf", ".svg")
 # The library's messages name its keywords; at the command line the flags are what helps.
@@ -133,18 +135,11 @@ def _json(values: dict[str, Any]) -> str:
 def _info(options: argparse.Namespace) -> str:
     model = _load(options)
     system, report = as_system(model), getattr(model, "report", None)
-    if isinstance(system, SecondOrderSystem):
-        form, matrices = (
-            "second order",
-            {key: getattr(system, key) for key in ("M", "D", "K", "B", "Cp", "Cv")},
-        )
-    elif isinstance(system, PolynomialSystem):
-        form, matrices = "polynomial", {f"A{i}": M for i, M in enumerate(system.A)} | {"B": system.B}
-        matrices |= {f"C{i}": M for i, M in enumerate(system.C)}
+    matrices = named_matrices(system)
+    if isinstance(system, PolynomialSystem):
+        form = "second order" if isinstance(system, SecondOrderSystem) else "polynomial"
     else:
-        first = system._realization()
-        form = "state space" if first.E is None else "descriptor"
-        matrices = {key: getattr(first, key) for key in "ABCDE" if getattr(first, key) is not None}
+        form = "descriptor" if "E" in matrices else "state space"
     facts = {key: _matrix_facts(M) for key, M in matrices.items()}
     if options.json:
         values = {"name": system.name, "form": form, "states": system.nstates, "dt": system.dt}

@@ -16,8 +16,8 @@ from .measures.norms import band_energy, h2_norm, is_stable
 from .measures.terminals import Samples, fastest_rate, ratio, sample_frequencies, slow_poles, system_response
 from .methods.judge import Judge
 from .methods.workspace import SPARSE_FROM
-from .reduction import open_workspace, working
-from .systems.axis import Band, band_on_axis, from_native, to_radians
+from .reduction import working, workspace_for
+from .systems.axis import Band, band_on_axis, from_native, is_bounded, to_radians
 from .systems.base import MatrixSystem
 from .systems.convert import as_system, require_same_timebase
 from .systems.decomposition import decompose
@@ -54,11 +54,7 @@ class Comparison:
             _check_match(self._full, model)
         self.band = as_band(band)
         self._band = band_on_axis(self.band, self._full.dt)
-        self._work = open_workspace(self._full, options)
-        if options:
-            raise TypeError(
-                f"compare has no option {next(iter(options))!r}; it takes band, solver, executor, progress"
-            )
+        self._work = workspace_for("compare", self._full, options, "band")
         self._judge = Judge(self._work, self._band)
         self._many = min(self._full.noutputs, self._full.ninputs) > WIDEST_BLOCK or any(
             isinstance(model, SplitSystem) and model.nstates > SPARSE_FROM for model in self._reduced
@@ -179,7 +175,7 @@ class Comparison:
                     return np.inf
                 reference, difference = (replace(M, D=0 * M.D) for M in (reference, difference))
             error, norm = h2_norm(difference) if is_stable(difference) else np.inf, h2_norm(reference)
-        return error / norm if norm else (np.inf if error else 0.0)
+        return float(ratio(np.array(error), norm))
 
     def plot(
         self,
@@ -269,7 +265,7 @@ class Comparison:
         parts = self._work.current_parts(self._band)
         full = window.reference if self._band else parts.whole
         nu = window.grid(*(decompose(model).stable for model in self._models))
-        nu = nu[nu > 0] if self._band and np.isfinite(self._band[1]) else nu[nu > 0][:-1]
+        nu = nu[nu > 0] if is_bounded(self._band) else nu[nu > 0][:-1]
         if not self._band:  # far beyond the reduced models' poles there is nothing to see
             fastest = max(abs(Window(model, None).poles).max(initial=0) for model in self._models)
             nu = nu[nu <= 300 * fastest] if 300 * fastest > 100 * nu[0] else nu

@@ -14,7 +14,7 @@ from .linalg.threads import serial_blas
 from .methods.auto import auto
 from .methods.driver import Outcome, run
 from .methods.protocol import Request
-from .methods.registry import METHODS, check_options
+from .methods.registry import COMMON_OPTIONS, METHODS, check_options
 from .methods.workspace import SPARSE_FROM, Workspace
 from .progress import Progress
 from .systems.axis import Band, band_on_axis
@@ -108,7 +108,7 @@ def reduce(
 
 def open_workspace(system: MatrixSystem, options: dict[str, Any]) -> Workspace:
     """A workspace that follows the options common to all methods, which are taken out of `options`."""
-    solver, executor, progress = (options.pop(key, None) for key in ("solver", "executor", "progress"))
+    solver, executor, progress = (options.pop(key, None) for key in COMMON_OPTIONS)
     if solver is not None and not callable(solver):
         raise TypeError(f"solver must be a function of the shift s, not {solver!r}")
     if executor is not None and not isinstance(executor, Executor):
@@ -118,6 +118,15 @@ def open_workspace(system: MatrixSystem, options: dict[str, Any]) -> Workspace:
         )
     bar = Progress(None if progress is None else as_flag(progress, "progress"))
     return Workspace(system._form(), system.dt, solver, executor, bar)
+
+
+def workspace_for(caller: str, system: MatrixSystem, options: dict[str, Any], *keywords: str) -> Workspace:
+    """`open_workspace` for a function that takes no further options, besides its own `keywords`."""
+    work = open_workspace(system, options)
+    if options:
+        valid = ", ".join([*keywords, *COMMON_OPTIONS])
+        raise TypeError(f"{caller} has no option {next(iter(options))!r}; it takes {valid}")
+    return work
 
 
 @contextmanager

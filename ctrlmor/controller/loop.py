@@ -3,27 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..measures.norms import is_stable
 from ..methods.workspace import Workspace
-from ..reduction import open_workspace
 from ..systems.base import MatrixSystem
 from ..systems.convert import require_same_timebase
 from ..systems.decomposition import Decomposition, decompose
 from ..systems.feedback import channels, closed_loop
 from ..systems.realization import Realization
-
-
-def plant_workspace(plant: MatrixSystem, options: dict[str, Any], caller: str) -> Workspace:
-    work = open_workspace(plant, options)
-    if options:
-        raise TypeError(
-            f"{caller} has no option {next(iter(options))!r}; it takes solver, executor, progress"
-        )
-    return work
 
 
 def require_fit(system: MatrixSystem, name: str, plant: MatrixSystem, shape: tuple[int, int]) -> None:

@@ -15,7 +15,7 @@ from ..measures.norms import is_stable
 from ..methods.driver import Outcome
 from ..methods.protocol import Candidate, Measurement
 from ..methods.workspace import Workspace
-from ..reduction import finish, working
+from ..reduction import finish, working, workspace_for
 from ..systems.balancing import Balancing
 from ..systems.convert import as_system
 from ..systems.decomposition import Decomposition
@@ -24,7 +24,7 @@ from ..systems.realization import Realization
 from ..systems.validation import as_count
 from ..systems.window import Window
 from .candidates import Reducer, reducers
-from .loop import Loop, plant_parts, plant_workspace, require_fit, small_parts, stable_loop
+from .loop import Loop, plant_parts, require_fit, small_parts, stable_loop
 
 _SHARE = 0.02  # of the loop's own error, that a stand-in for the plant may add to it
 _FIRST, _FINEST = 1e-2, 1e-9  # the same as an error of the loop, before that is known and at the least
@@ -82,7 +82,7 @@ def reduce_controller(controller: Any, plant: Any, order: int, **options: Any) -
     controller, plant = as_system(controller, "controller"), as_system(plant, "plant")
     order = as_count(order, "order")
     require_fit(controller, "controller", plant, (plant.ninputs, plant.noutputs))
-    work = plant_workspace(plant, options, "reduce_controller")
+    work = workspace_for("reduce_controller", plant, options)
     with working(work):
         parts = small_parts(controller, "controller", bool(plant.dt or controller.dt))
         outcome = _settled(work, parts, order)

@@ -14,14 +14,14 @@ from ..measures.gauge import counterpart
 from ..measures.norms import peak_gain
 from ..measures.peaks import Peak, certified_peak, sampled_peak
 from ..methods.workspace import Workspace
-from ..reduction import working
-from ..systems.axis import to_radians
+from ..reduction import working, workspace_for
+from ..systems.axis import beside_axis, to_radians
 from ..systems.convert import as_system, require_same_timebase
 from ..systems.decomposition import Decomposition
 from ..systems.feedback import minimal_form
 from ..systems.realization import Realization
 from ..systems.window import Window
-from .loop import plant_parts, plant_workspace, require_fit, small_parts, stable_loop
+from .loop import plant_parts, require_fit, small_parts, stable_loop
 
 _SHARE = 0.02  # of the peak, that the uncertainty of a surrogate may add to it
 _SMALL_PEAK = 1e-2  # a lower peak need not be known more closely than this one
@@ -115,7 +115,7 @@ def check_controller(plant: Any, rom: Any, controller: Any, **options: Any) -> C
     require_fit(controller, "controller", plant, (plant.ninputs, plant.noutputs))
     dt = next((system.dt for system in (plant, rom, controller) if system.dt is not None), 0)
     require_same_timebase(controller, "controller", dt, "rom")
-    work = plant_workspace(plant, options, "check_controller")
+    work = workspace_for("check_controller", plant, options)
     with working(work):
         return _verdict(
             work, small_parts(rom, "rom", bool(dt)), small_parts(controller, "controller", bool(dt)), dt
@@ -213,7 +213,7 @@ def _settle(work: Workspace, Gr: Realization, KS: Realization) -> float:
     work.refine(None, target)
     if work.large and surrogate.converged and (nu := peak().frequency) and not surrogate.exhausted:
         if abs(nu) <= abs(surrogate.snapshot.poles).max(initial=0):
-            surrogate.extend([1e-3 * abs(nu) + 1j * nu])
+            surrogate.extend([beside_axis(nu)])
         work.refine(None, target)
     if not work.large:
         return 0.0

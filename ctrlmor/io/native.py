@@ -16,9 +16,9 @@ from ..systems.convert import as_system
 from ..systems.descriptor import DescriptorSystem
 from ..systems.polynomial import PolynomialSystem, SecondOrderSystem
 from ..systems.reduced import reduced_system
-from ..systems.report import ReductionReport
+from ..systems.report import ReductionReport, report_values
 from .assembly import Matrices, timebase
-from .records import decoded, encoded, report_values
+from .records import decoded, encoded
 from .source import Source, Variables
 
 VERSION = 1
@@ -42,8 +42,9 @@ def flatten(sys: Any) -> dict[str, Any]:
     if isinstance(getattr(sys, "report", None), ReductionReport):
         info |= {"class": "reduced", "report": encoded(report_values(sys.report))}
     if structured is not None:
-        info["structured"], matrices = _structure(as_system(structured))
-        variables |= {_PREFIX + name: M for name, M in matrices.items()}
+        structured = as_system(structured)
+        info["structured"] = _labels(structured) | _form(structured)
+        variables |= {_PREFIX + name: M for name, M in named_matrices(structured).items()}
     Ts = -1.0 if system.dt is True else float(system.dt or 0)
     return variables | {"Ts": Ts, VERSION_KEY: float(VERSION), _INFO_KEY: json.dumps(info, allow_nan=False)}
 
@@ -58,16 +59,22 @@ def _first_order(system: MatrixSystem) -> dict[str, Any]:
     return matrices if model.E is None else matrices | {"E": model.E}
 
 
-def _structure(system: MatrixSystem) -> tuple[dict[str, Any], dict[str, Any]]:
-    info = _labels(system)
+def named_matrices(system: MatrixSystem) -> dict[str, Any]:
+    """The matrices of a system in its own form."""
     if isinstance(system, SecondOrderSystem):
-        return info | {"form": "second_order"}, {name: getattr(system, name) for name in _SECOND_ORDER}
+        return {name: getattr(system, name) for name in _SECOND_ORDER}
     if isinstance(system, PolynomialSystem):
-        matrices = {f"A{i}": M for i, M in enumerate(system.A)} | {f"C{i}": M for i, M in enumerate(system.C)}
-        return info | {"form": "polynomial", "terms": [len(system.A), len(system.C)]}, matrices | {
-            "B": system.B
-        }
-    return info | {"form": "descriptor"}, _first_order(system)
+        A, C = {f"A{i}": M for i, M in enumerate(system.A)}, {f"C{i}": M for i, M in enumerate(system.C)}
+        return A | {"B": system.B} | C
+    return _first_order(system)
+
+
+def _form(system: MatrixSystem) -> dict[str, Any]:
+    if isinstance(system, SecondOrderSystem):
+        return {"form": "second_order"}
+    if isinstance(system, PolynomialSystem):
+        return {"form": "polynomial", "terms": [len(system.A), len(system.C)]}
+    return {"form": "descriptor"}
 
 
 def restore(source: Source, variables: Variables, dt: Any) -> Any:

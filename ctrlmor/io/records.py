@@ -4,18 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from ..systems.report import ReductionReport
-
 _ARRAY_TYPES = {"b": "bool", "i": "int64", "u": "uint64", "f": "float64", "c": "complex128", "U": "str"}
-
-
-def report_values(report: ReductionReport) -> dict[str, Any]:
-    return {item.name: getattr(report, item.name) for item in fields(report)}
 
 
 def encoded(value: Any) -> Any:

@@ -11,7 +11,7 @@ from ..linalg.schur import schur_eigenvalues, split_schur
 from ..systems.axis import Band, from_native
 from ..systems.bilinear import to_continuous, to_timebase
 from ..systems.decomposition import Decomposition, schur_form
-from ..systems.realization import Realization
+from ..systems.realization import Realization, residue_sizes
 from ..systems.window import Window
 
 _UNMOVED = 1e-6  # a true pole stays this close when the basis is enriched right beside it
@@ -52,9 +52,8 @@ class Verdicts:
 
     def _weights(self, kept: Realization) -> Array:
         """The peak of each pole's own term on the band."""
-        values, X = np.linalg.eig(kept.A)
-        residues = np.linalg.norm(kept.C @ X, axis=0) * np.linalg.norm(np.linalg.pinv(X) @ kept.B, axis=1)
-        s = from_native(values + 0j, kept.discrete)
+        values, residues = residue_sizes(kept)
+        s = from_native(values, kept.discrete)
         low, high = self._band or (0, np.inf)
         gap = np.hypot(s.real, abs(s.imag) - np.clip(abs(s.imag), low, high))
         with np.errstate(over="ignore"):

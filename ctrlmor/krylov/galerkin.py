@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..linalg.basis import Basis, real_rows
-from ..linalg.matrices import Array, adjoint, dense, hermitian_part, is_diagonal, polynomial_at
+from ..linalg.matrices import Array, adjoint, dense, hermitian_part, is_scalar, polynomial_at
 from ..systems.realization import Polynomial, Realization
 from .pencil import Pencil
 
@@ -34,9 +34,7 @@ class Galerkin:
         )
         self._B = self._S @ (full.B @ self._inputs)
         self._C = [(self._S @ (C.T @ self._outputs)).T for C in full.outputs]
-        self._scalar = [
-            is_diagonal(M) and bool(np.all(M.diagonal() == M.diagonal()[0])) for M in full.coefficients
-        ]
+        self._scalar = [is_scalar(M) for M in full.coefficients]
 
     def extend(self, vectors: Array) -> None:
         full, known = self._pencil.model, self.basis.size

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import SingularPencilError
 from ..linalg.matrices import Array, gains
 from ..linalg.schur import schur_eigenvalues
-from ..systems.axis import Band, frequency_grid, from_native, pole_range, to_native
+from ..systems.axis import Band, beside_axis, frequency_grid, from_native, is_bounded, pole_range, to_native
 from ..systems.decomposition import Decomposition, decompose
 from ..systems.realization import slow_rate
 from ..systems.standard import congruent_form
@@ -39,7 +39,7 @@ class Snapshot:
         self._singular, self._far, self._sides = singular, far, sides
         self.model = galerkin.model
         self._discrete = self.model.discrete
-        self._bounded = band is not None and bool(np.isfinite(band[1]))
+        self._bounded = is_bounded(band)
         self.rate = band[1] / 2 if band and self._bounded else slow_rate(self.model)
         self.whole = galerkin.linearised(self.rate, 1.2345 * (1.0 if self._discrete else self.rate))
         self.cleaned: tuple[float, Decomposition] | None = None
@@ -165,7 +165,7 @@ class Snapshot:
         """A real point, which is cheaper and serves a wide range, unless resonances call for the axis."""
         taken = any(point.imag == 0 and abs(nu) / 2 < point.real < 2 * abs(nu) for point in used)
         if taken or self.oscillates(nu):
-            return 1e-3 * abs(nu) + 1j * nu
+            return beside_axis(nu)
         return abs(nu) * (1.01 if self._discrete and abs(abs(nu) - 1) < 1e-3 else 1.0)
 
     def next_points(self, count: int, used: Array) -> list[complex]:

@@ -13,7 +13,7 @@ from ..linalg.matrices import Array, dense, gains, simplest
 from ..linalg.parallel import Workers
 from ..linalg.scales import frequency_scales
 from ..progress import Progress, logger
-from ..systems.axis import Band, from_native, to_native
+from ..systems.axis import Band, beside_axis, from_native, is_bounded, to_native
 from ..systems.decomposition import Decomposition
 from ..systems.realization import Realization
 from .arnoldi import krylov_blocks, start_block
@@ -95,7 +95,7 @@ class Surrogate:
         self.far: Asymptote | None = None
         self._add([first])
         self._previous = self.snapshot
-        if self.singular and (band is None or np.isinf(band[1]) or model.discrete):
+        if self.singular and (not is_bounded(band) or model.discrete):
             self.far = asymptote(pencil, max(self._fastest, float(model.discrete)))
             self._add([self.far.point], steps=4)
         elif band is not None:
@@ -135,7 +135,7 @@ class Surrogate:
 
         If that hardly moves the response there, the gap was rounding, and no further point will close it.
         """
-        point, before = 1e-3 * abs(nu) + 1j * nu, self.snapshot
+        point, before = beside_axis(nu), self.snapshot
         self.extend([point])
         at = before.window.points(np.array([nu]))
         if (
@@ -163,7 +163,7 @@ class Surrogate:
         batch = _WITNESSES if self.size**2 > 10 * self.pencil.model.size else 1
         points = self.snapshot.next_points(max(batch, self._workers.count), used)
         if self._is_stuck(used):
-            points[-1] = 1e-3 * abs(self._restless) + 1j * self._restless
+            points[-1] = beside_axis(self._restless)
         self._changes.append(self.extend(points))
         # A point on the axis sees only its own neighbourhood, so it takes several to show convergence.
         witnesses = -(-_WITNESSES // len(points)) if any(point.imag for point in points) else 1
@@ -264,7 +264,7 @@ class Surrogate:
         raw, point = self.snapshot.parts, np.array([float(self.pencil.model.discrete)])
         if parts is raw or self.points[0] != point[0]:
             return parts
-        lost = raw.restore(raw.stable).response(point)[0] - parts.restore(parts.stable).response(point)[0]
+        lost = raw.whole.response(point)[0] - parts.whole.response(point)[0]
         return replace(
             parts,
             stable=replace(

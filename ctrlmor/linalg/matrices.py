@@ -38,6 +38,12 @@ def is_diagonal(M: Matrix) -> bool:
     return bool(count == np.count_nonzero(M.diagonal()))
 
 
+def is_scalar(M: Matrix) -> bool:
+    """Whether M is a multiple of the identity."""
+    diagonal = M.diagonal()
+    return M.shape[0] == M.shape[1] and is_diagonal(M) and bool(np.all(diagonal == diagonal[:1]))
+
+
 def nearly_equal(M: Matrix, N: Matrix) -> bool:
     """Whether two square matrices differ by the rounding of an assembly, in any units of the states."""
     if M.shape[0] == 0:

@@ -67,10 +67,8 @@ class Workers:
                 running[self._submit(function, subject if self._unsent > 0 else None, arguments)] = i
                 self._unsent -= 1
             while running:
-                future = next(
-                    iter([f for f in running if f.done()] or wait(running, 1.0, FIRST_COMPLETED).done), None
-                )
-                if future is None:  # `wait` does not report a cancelled future, but `done` does
+                if (future := next((f for f in running if f.done()), None)) is None:
+                    wait(running, 1.0, FIRST_COMPLETED)  # it misses a cancelled future, hence the timeout
                     continue
                 i = running.pop(future)
                 try:

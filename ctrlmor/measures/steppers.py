@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from ..errors import warn
 from ..linalg.infinite import separate
-from ..linalg.matrices import Array, Matrix, is_diagonal, is_zero, power_of_two
+from ..linalg.matrices import Array, Matrix, is_scalar, power_of_two
 from ..linalg.scales import balancing_scales
 from ..linalg.shifted import Solver
 from ..systems.improper import polynomial_terms
@@ -177,7 +177,7 @@ class Filters:
 
 def _without_scalar(M: Matrix) -> tuple[Matrix | None, complex]:
     """None and the factor for a multiple of the identity; else the matrix, ready for products, and 1."""
-    if M.shape[0] == M.shape[1] and is_diagonal(M) and is_zero(M.diagonal() - M.diagonal()[0]):
+    if is_scalar(M):
         return None, M.diagonal()[0]
     return _for_products(M), 1.0
 

@@ -170,10 +170,7 @@ def _describe_stability(
                 "the model is improper: its polynomial part is kept, and errors refer to the rest"
             )
         if len(parts.hidden):
-            (outcome.doubts if parts.hides_growth else outcome.notes).append(
-                f"sys has {len(parts.hidden)} unstable or boundary poles that no input moves or no output sees. "
-                "The result leaves them out, and no controller can stabilise them."
-            )
+            (outcome.doubts if parts.hides_growth else outcome.notes).append(parts.hidden_note)
     if outcome.stable or (parts is not None and is_stable(outcome.candidate.model)):
         return
     if family.original_unstable or (parts is None and known and not work.is_stable(request.band)):

@@ -9,7 +9,7 @@ from ..krylov.pencil import Pencil
 from ..linalg.matrices import Array, gains, simplest
 from ..measures.gauge import Gauge, counterpart
 from ..measures.peaks import Peak
-from ..systems.axis import Band, pole_range, to_native
+from ..systems.axis import Band, is_bounded, pole_range, to_native
 from ..systems.base import transfer_at
 from ..systems.realization import Realization
 from .protocol import Measurement
@@ -30,7 +30,7 @@ class Judge:
 
     def __init__(self, work: Workspace, band: Band | None, cores: bool = False) -> None:
         self._work, self._band, self._cores = work, band, cores
-        self._bounded = band is not None and bool(np.isfinite(band[1]))
+        self._bounded = is_bounded(band)
         self._witnesses: list[float] = []
 
     @property

@@ -41,6 +41,11 @@ def is_bounded(band: Band | None) -> bool:
     return band is not None and band[1] < math.inf
 
 
+def beside_axis(nu: float) -> complex:
+    """The expansion point for a frequency: a little to its right, where no stable or undamped pole lies."""
+    return 1e-3 * abs(nu) + 1j * nu
+
+
 def to_radians(nu: Any, dt: float | bool | None) -> Any:
     return 2 * np.arctan(nu) / dt if dt else nu
 

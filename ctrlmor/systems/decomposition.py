@@ -49,6 +49,13 @@ class Decomposition:
         margins = stability_margin(self.hidden, self.stable.discrete)
         return bool(np.any(margins < -1e-7 * np.linalg.norm(self.stable.A)))
 
+    @property
+    def hidden_note(self) -> str:
+        return (
+            f"sys has {len(self.hidden)} unstable or boundary poles that no input moves or no output sees. "
+            "The result leaves them out, and no controller can stabilise them."
+        )
+
     @cached_property
     def rest(self) -> Realization:
         """All but the stable part."""

@@ -129,9 +129,17 @@ class Realization:
         return self._transfer(points) + self.D
 
 
-def static(D: Array, discrete: bool = False) -> Realization:
+def residue_sizes(model: Realization) -> tuple[Array, Array]:
+    """The poles of a dense model without an E, and the norm of the residue of each."""
+    poles, X = np.linalg.eig(model.A)
+    sizes = np.linalg.norm(model.C @ X, axis=0) * np.linalg.norm(np.linalg.pinv(X) @ model.B, axis=1)
+    return poles.astype(complex), sizes
+
+
+def static(D: Matrix, discrete: bool = False) -> Realization:
     """The model with no states."""
-    return Realization(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D, None, discrete)
+    p, m = D.shape
+    return Realization(np.zeros((0, 0)), np.zeros((0, m)), np.zeros((p, 0)), D, None, discrete)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +163,10 @@ class Polynomial:
     @property
     def is_complex(self) -> bool:
         return any(np.iscomplexobj(M) for M in (*self.coefficients, self.B, *self.outputs, self.D))
+
+    def densified(self) -> Polynomial:
+        coefficients, outputs = tuple(map(dense, self.coefficients)), tuple(map(dense, self.outputs))
+        return replace(self, coefficients=coefficients, B=dense(self.B), outputs=outputs, D=dense(self.D))
 
     def scaled(self, rows: Array, columns: Array) -> Polynomial:
         coefficients = tuple(scaled(M, rows, columns) for M in self.coefficients)

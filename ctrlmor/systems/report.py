@@ -116,14 +116,11 @@ class ReductionReport:
     details: Mapping[str, Any] = field(default_factory=Details)
 
     def __post_init__(self) -> None:
-        for name, value in self._values().items():
+        for name, value in report_values(self).items():
             object.__setattr__(self, name, _frozen(value))
 
-    def _values(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
-
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ReductionReport) and _same(self._values(), other._values())
+        return isinstance(other, ReductionReport) and _same(report_values(self), report_values(other))
 
     def _rows(self) -> list[tuple[str, str]]:
         error = "not checked"
@@ -154,3 +151,7 @@ class ReductionReport:
             for label, text in self._rows()
         )
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
+
+
+def report_values(report: ReductionReport) -> dict[str, Any]:
+    return {item.name: getattr(report, item.name) for item in fields(report)}

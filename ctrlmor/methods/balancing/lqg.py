@@ -18,18 +18,14 @@ from ...systems.feedback import coprime_factors, minimal_form, quotient
 from ...systems.realization import Realization
 from ..protocol import Candidate, Family, Measurement, Request
 from ..workspace import FINE_MARGIN, Workspace
-from .riccati import solvable
+from .riccati import require_proper, solvable
 
 
 class _Factors:
     """The normalised coprime factors of a model, in the states that balance its two Riccati solutions."""
 
     def __init__(self, parts: Decomposition, match_dc: bool) -> None:
-        if parts.polynomial:
-            raise ValueError(
-                "method 'lqg' needs a proper model, but the gain of sys grows without bound. "
-                "method='balanced' keeps that growth."
-            )
+        require_proper(parts, "lqg")
         model, self._match_dc = minimal_form(parts), match_dc
         with solvable("lqg", "a stabilisable and detectable model"):
             self.whole, left = coprime_factors(model), coprime_factors(model.untracked().dual())
@@ -91,15 +87,11 @@ def _of_unstable(work: Workspace, request: Request, parts: Decomposition, factor
     note = (
         "with unstable or boundary poles, the error and its bound are those of the normalised coprime factors"
     )
-    hidden = (
-        f"sys has {len(parts.hidden)} unstable or boundary poles that no input moves or no output sees. "
-        "The result leaves them out, and no controller can stabilise them."
-    )
+    doubts = (parts.hidden_note,) if len(parts.hidden) else ()
 
     def build(order: int) -> Candidate | None:
         if (candidate := factors.candidate(order)) is None:
             return None
-        doubts = (hidden,) if len(parts.hidden) else ()
         return replace(candidate, bound=factors.bound(order), notes=(note,), doubts=doubts)
 
     def measure(candidate: Candidate) -> Measurement:

@@ -44,6 +44,14 @@ def solvable(method: str, needs: str) -> Iterator[None]:
         ) from error
 
 
+def require_proper(parts: Decomposition, method: str) -> None:
+    if parts.polynomial:
+        raise ValueError(
+            f"method {method!r} needs a proper model, but the gain of sys grows without bound. "
+            "method='balanced' keeps that growth."
+        )
+
+
 def stochastic(work: Workspace, request: Request) -> Family:
     parts, model = _stable_model(work, request, "stochastic")
     tall = model.D.shape[0] > model.D.shape[1]
@@ -114,11 +122,8 @@ def _stable_model(
             f"method {method!r} needs a stable model, but sys has {parts.kept.order} unstable or boundary "
             "poles. method='balanced' and method='lqg' accept such poles."
         )
-    if parts.polynomial and not improper:
-        raise ValueError(
-            f"method {method!r} needs a proper model, but the gain of sys grows without bound. "
-            "method='balanced' keeps that growth."
-        )
+    if not improper:
+        require_proper(parts, method)
     return parts, to_continuous(parts.balancing.model)
 
 

@@ -65,9 +65,7 @@ def _approximation(balancing: Balancing, order: int) -> Realization | None:
     U = _central_unitary(full.states(_repeats(values, order)))
     extension = schur_form(_all_pass_step(_squared(full), values, order, U))
     left = schur_eigenvalues(extension.A).real < 0
-    wanted = np.zeros(extension.order, bool)
-    wanted[np.argsort(schur_eigenvalues(extension.A).real, kind="stable")[:order]] = True
-    if np.any(wanted & ~left):
+    if np.count_nonzero(left) < min(order, extension.order):
         return None
     # States with singular values near rounding may fall on the wrong side; they weigh nothing.
     stable, unstable = (extension.transformed(*part) for part in split_schur(extension.A, left))

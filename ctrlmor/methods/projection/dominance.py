@@ -11,7 +11,7 @@ import numpy as np
 from ...linalg.matrices import TINY, Array
 from ...linalg.schur import stability_margin
 from ...systems.axis import Band
-from ...systems.realization import Realization
+from ...systems.realization import Realization, residue_sizes
 from ...systems.window import Window
 
 _EXCHANGED = 6  # so many of the weakest chosen groups, and of the strongest others, take part in exchanges
@@ -20,9 +20,7 @@ _HOPELESS = 1e4  # a relative error that no exchange will mend
 
 def stable_groups(parent: Realization) -> list[Array]:
     """The stable poles, conjugates together, by falling dominance |residue| / |Re p|."""
-    poles, X = np.linalg.eig(parent.A)
-    poles = poles.astype(complex)
-    residues = np.linalg.norm(parent.C @ X, axis=0) * np.linalg.norm(np.linalg.pinv(X) @ parent.B, axis=1)
+    poles, residues = residue_sizes(parent)
     margin = stability_margin(poles, parent.discrete)
     ranked = np.argsort(-residues / np.maximum(margin, TINY**0.5), kind="stable")
     usable = [poles[i] for i in ranked if margin[i] > 1e-10 * abs(poles[i])]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...krylov.pencil import Combine, Pencil, from_rows
 from ...linalg.basis import Basis, real_rows
-from ...linalg.matrices import Array, adjoint, dense, polynomial_at, simplest
+from ...linalg.matrices import Array, adjoint, polynomial_at, simplest
 from ...linalg.shifted import ShiftedSolver
 from ...systems.axis import is_bounded
 from ...systems.realization import Polynomial, Realization
@@ -111,14 +111,7 @@ def greedy_congruence(work: Workspace, request: Request) -> Family:
         outer: Combine = surrogate.combine
     else:
         pencil = work.pencil.evened().upright()
-        matrices = (tuple(map(dense, group)) for group in (pencil.model.coefficients, pencil.model.outputs))
-        small = Polynomial(
-            next(matrices),
-            dense(pencil.model.B),
-            next(matrices),
-            dense(pencil.model.D),
-            pencil.model.discrete,
-        )
+        small = pencil.model.densified()
         outer = from_rows(np.eye(small.size))
     greedy = _Greedy(work, request, small)
     if request.order is not None and request.order < greedy.least * small.degree:

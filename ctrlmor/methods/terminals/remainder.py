@@ -9,16 +9,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from ...linalg.basis import Basis, real_rows
-from ...linalg.matrices import (
-    Array,
-    Matrix,
-    adjoint,
-    dense,
-    identity_like,
-    is_diagonal,
-    is_hermitian,
-    simplest,
-)
+from ...linalg.matrices import Array, adjoint, dense, identity_like, is_hermitian, is_scalar, simplest
 from ...linalg.newton import NewtonBasis
 from ...linalg.operators import Operator, rough_norm, survey
 from ...linalg.shifted import ShiftedSolver
@@ -110,7 +101,7 @@ class Remainders:
         inputs, states = Basis(model.B.shape[1], dtype), Basis(model.order, dtype)
         self._extend(inputs, states, cut.V, 0.0)
         rest = self._project(basis, inputs, states)
-        if self.hermitian and _is_scalar(model.B) and _is_scalar(model.C) and not basis.shifts.imag.any():
+        if self.hermitian and is_scalar(model.B) and is_scalar(model.C) and not basis.shifts.imag.any():
             return rest, 0.0
         level = max(level, _NOISE * self.dc_gain)
         points = 1j * sample_frequencies(self.spectrum.values, None, model.is_complex)[1:]
@@ -156,7 +147,3 @@ class Remainders:
         return la.solve_continuous_lyapunov(
             adjoint(dense(A)) / abs(A).max(), -np.eye(A.shape[0], dtype=A.dtype)
         )
-
-
-def _is_scalar(M: Matrix) -> bool:
-    return M.shape[0] == M.shape[1] and is_diagonal(M) and bool(np.all(M.diagonal() == M.diagonal()[0]))

@@ -25,7 +25,7 @@ from ...measures.terminals import (
     sampled_peak,
     slow_poles,
 )
-from ...systems.axis import from_native, to_native
+from ...systems.axis import from_native, is_bounded, to_native
 from ...systems.base import DENSIFY_LIMIT
 from ...systems.decomposition import decompose
 from ...systems.realization import Realization, static
@@ -189,11 +189,7 @@ class _Reduction:
     def _attempt(self, terminals: Terminals, tol: float | None) -> _Attempt:
         work, form = self._work, self._work.form
         if terminals.count == 0:
-            p, m = form.D.shape
-            nothing = Realization(
-                np.zeros((0, 0)), np.zeros((0, m)), np.zeros((p, 0)), form.D, None, form.discrete
-            )
-            return _Attempt(terminals, nothing, None)
+            return _Attempt(terminals, static(form.D, form.discrete), None)
         if self._current is None or self._current[0] is not terminals:
             self._current = terminals, work.with_ports(terminals.compress(form))
         inner = run(self._current[1], replace(self._request, tol=tol), self._inner)
@@ -217,16 +213,13 @@ class _Reduction:
         """The error by solves with the full model: on a grid, at resonances, and where `inner` errs most."""
         work, band, form = self._work, self._request.band, self._work.form
         core = attempt.inner.model.untracked() if attempt.inner else static(np.zeros((1, 1)), form.discrete)
-        parts = decompose(core, scale=0.0 if form.discrete else fastest_rate(form))
-        unbounded = band is None or np.isinf(band[1])
+        fastest = fastest_rate(form)
+        parts = decompose(core, scale=0.0 if form.discrete else fastest)
+        unbounded = not is_bounded(band)
         lost = attempt.inner is not None and attempt.inner.lost_stability
         if unbounded and (lost or (self._slow[1] and not parts.kept.order)):
             return replace(attempt, error=np.inf)
-        poles = [
-            from_native(parts.stable.poles, form.discrete),
-            self._slow[0],
-            -np.array([fastest_rate(form)]),
-        ]
+        poles = [from_native(parts.stable.poles, form.discrete), self._slow[0], -np.array([fastest])]
         nu = sample_frequencies(np.concatenate(poles), band, form.is_complex)
         if attempt.inner and self._current:
             nu = np.append(
