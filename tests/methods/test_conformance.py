@@ -16,7 +16,7 @@ from ctrlmor.methods.registry import METHODS
 
 TOL = 1e-3
 SIZES = {"dense": 24, "sparse": 1200}
-MANUAL = (Path(__file__).parent.parent / "docs" / "methods.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
 REFUSALS = [
     (model, method, message)
     for model, methods, message in re.findall(r"^\| (.*?) \| (`.*?`) \| (needs .*) \|$", MANUAL, re.M)
