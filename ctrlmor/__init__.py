@@ -11,8 +11,11 @@ from ._version import __version__
 from .analysis import Analysis, analyze
 from .comparison import Comparison, compare
 from .controller import ControllerCheck, check_controller, reduce_controller
+from .damping import rayleigh
 from .errors import ReductionWarning
 from .expansion import optimal_point
+from .fitting import fit, load_response
+from .interconnection import interconnect
 from .io import load, load_matrix, save
 from .measures.passivity import is_passive
 from .measures.series import laguerre_coefficients, markov_parameters, moments
@@ -41,15 +44,19 @@ __all__ = [
     "check_controller",
     "compare",
     "dss",
+    "fit",
+    "interconnect",
     "is_passive",
     "laguerre_coefficients",
     "load",
     "load_matrix",
+    "load_response",
     "markov_parameters",
     "models",
     "moments",
     "optimal_point",
     "polynomial_system",
+    "rayleigh",
     "reduce",
     "reduce_controller",
     "save",

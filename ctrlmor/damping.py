@@ -1,0 +1,3 @@
+"""Damping for structures that were exported without it."""
+
+rayleigh = None

@@ -1,0 +1,3 @@
+"""Models from frequency-response data."""
+
+fit = load_response = None

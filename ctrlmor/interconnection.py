@@ -1,0 +1,3 @@
+"""Connecting systems by signal name."""
+
+interconnect = None
