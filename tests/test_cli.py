@@ -130,12 +130,12 @@ def test_outputs_are_checked_before_any_work(run, tmp_path, monkeypatch, argumen
     os.link("rod.mat", "hard.mat")
     os.mkdir("parts")
     (tmp_path / "parts" / "m_A.mat").touch()
-    monkeypatch.delattr(cli, "load")
+    monkeypatch.delattr("ctrlmor.cli.reading.load")
     status, _, err = run(f"reduce {arguments}")
     assert status == 1 and message in err
 
 
-@pytest.mark.parametrize("stage", ["ctrlmor.cli.reduce", "ctrlmor.cli.compare", "os.fsync"])
+@pytest.mark.parametrize("stage", ["ctrlmor.cli.reduce.reduce", "ctrlmor.cli.reduce.compare", "os.fsync"])
 def test_interrupt_leaves_no_file(run, monkeypatch, stage):
     def interrupt(*arguments, **keywords):
         raise KeyboardInterrupt

@@ -1,0 +1,60 @@
+"""``ctrlmor reduce``."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+from typing import Any
+
+from ..comparison import compare
+from ..io import save
+from ..io.atomic import replacing
+from ..io.folder import input_files
+from ..io.saving import writer_for
+from ..io.source import as_path
+from ..reduction import reduce
+from ..systems.report import report_values
+from .printing import as_json
+from .reading import add_reading_options, load_model
+from .targets import check_picture, check_target
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser("reduce", help="reduce a model and save the result")
+    parser.set_defaults(run=_reduce)
+    add_reading_options(parser)
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="OUT", help="the .mat or .npz file to write")
+    add("--order", type=int, help="the most states that the result may have")
+    add("--tol", type=float, help="the relative peak error to meet (1e-3 if there is no --order)")
+    add("--method", default="auto", help="auto (the default), balanced, krylov, irka, ...")
+    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="where accuracy counts, in rad/s")
+    add("--match-dc", action="store_true", help="keep the steady-state gain exactly")
+    add("--plot", metavar="PNG", help="draw the full, reduced and error responses to a .png, .pdf or .svg")
+
+
+def _reduce(options: argparse.Namespace) -> str:
+    output, picture = as_path(options.output), None if options.plot is None else as_path(options.plot)
+    inputs = input_files(as_path(options.file))
+    check_target(output, inputs)
+    writer_for(output)
+    if picture is not None:
+        check_picture(picture, output, inputs)
+    full = load_model(options)
+    band = tuple(options.band) if options.band else None
+    rom = reduce(
+        full, options.order, tol=options.tol, method=options.method, band=band, match_dc=options.match_dc
+    )
+    with contextlib.ExitStack() as stack:  # the picture takes its place only once the model has
+        if picture is not None:
+            _draw(full, rom, stack.enter_context(replacing(picture)), picture.suffix[1:].lower())
+        save(output, rom)
+    return as_json(report_values(rom.report)) if options.json else str(rom.report)
+
+
+def _draw(full: Any, rom: Any, file: Any, format: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.4), layout="constrained")  # not pyplot's, so no window system is needed
+    compare(full, rom, band=rom.report.band).plot(ax=figure.subplots())
+    figure.savefig(file, format=format, dpi=150)
