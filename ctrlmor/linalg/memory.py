@@ -7,14 +7,16 @@ import mmap
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import psutil
 
 from ..errors import InsufficientMemoryError
+from .cgroups import free_in_cgroups
 
 _holding = threading.Lock()
 _SLACK = 450 * 2**20  # less than its smallest stack
+# A process can map no more, so a higher limit is none. "Unlimited" is -1, or 2**64 - 1 from Python 3.15.
+_ALL_ADDRESSES = 2**46
 _TRIVIAL = 64 * 2**20  # below this, asking the operating system costs more than it protects
 
 
@@ -22,18 +24,13 @@ def _free_addresses() -> float:
     """What a limit on the address space, such as `ulimit -v`, has left."""
     process = psutil.Process()
     limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(process, "rlimit") else -1
-    return math.inf if limit < 0 else limit - process.memory_info().vms
+    return limit - process.memory_info().vms if 0 <= limit < _ALL_ADDRESSES else math.inf
 
 
 def available_bytes() -> float:
-    """Free memory, within the limits of this process and of its container."""
-    free = min(float(psutil.virtual_memory().available), _free_addresses())
-    try:
-        return min(
-            free, int(Path("/sys/fs/cgroup/memory.max").read_text()) - psutil.Process().memory_info().rss
-        )
-    except (OSError, ValueError):  # no container, or "max"
-        return free
+    """Free memory, within the limits of this process and of its control groups."""
+    in_groups = free_in_cgroups(psutil.Process().memory_info().rss)
+    return min(float(psutil.virtual_memory().available), _free_addresses(), in_groups)
 
 
 @contextmanager

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import scipy.linalg as la
-import slycot
-from slycot.exceptions import SlycotArithmeticError, SlycotResultWarning
+from slycot import _wrapper
 
 from .matrices import Array, adjoint
 from .schur import is_real_schur
@@ -45,22 +42,21 @@ def _hammarling(T: Array, B: Array, discrete: bool) -> Array:
     rate, gain = 1.0 if discrete else abs(T).max(), abs(B).max()
     padded = np.zeros((n, n), order="F")
     padded[:, : B.shape[1]] = B / gain
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", SlycotResultWarning)
-        try:
-            U, scale, _ = slycot.sb03od(
-                n,
-                B.shape[1],
-                np.asfortranarray(T / rate),
-                np.eye(n, order="F"),
-                padded,
-                "D" if discrete else "C",
-                fact="F",
-                trans="T",
-                ldwork=64 * n,
-            )
-        except (SlycotResultWarning, SlycotArithmeticError) as error:
-            raise np.linalg.LinAlgError(
-                "a Gramian does not exist: a pole is unstable, or within rounding of the stability boundary"
-            ) from error
+    # slycot.sb03od reports an unstable T by a warning, which cannot be caught without touching other
+    # threads. The wrapper beneath it returns the routine's own status.
+    U, scale, _, _, status = _wrapper.sb03od(
+        "D" if discrete else "C",
+        n,
+        B.shape[1],
+        np.asfortranarray(T / rate),
+        np.eye(n, order="F"),
+        padded,
+        fact="F",
+        trans="T",
+        ldwork=64 * n,
+    )
+    if status:
+        raise np.linalg.LinAlgError(
+            "a Gramian does not exist: a pole is unstable, or within rounding of the stability boundary"
+        )
     return np.triu(U) * (gain / np.sqrt(rate) / scale)

@@ -5,12 +5,11 @@ Gawronski and Juang, Int. J. Systems Sci. 21, 1990.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg as la
 
+from ...linalg.logarithm import logarithm
 from ...linalg.matrices import Array, adjoint, psd_factor
 from ...measures.norms import is_stable
 from ...systems.axis import Band
@@ -28,9 +27,7 @@ def resolvent_integral(A: Array, band: Band) -> Array:
     low, high = band
 
     def log_ratio(top: float, bottom: float) -> Array:
-        with warnings.catch_warnings():  # it warns about errors far below what matters here
-            warnings.simplefilter("ignore")
-            return la.logm(np.linalg.solve(1j * bottom * identity - A, 1j * top * identity - A))
+        return logarithm(np.linalg.solve(1j * bottom * identity - A, 1j * top * identity - A))
 
     if np.isinf(high):
         S = identity / 2 - log_ratio(low, -low) / (2j * np.pi)
