@@ -11,26 +11,23 @@ import numpy as np
 
 from .errors import warn
 from .krylov.surrogate import WIDEST_BLOCK
-from .linalg.matrices import Array, gains
+from .linalg.matrices import Array
 from .measures.norms import band_energy, h2_norm, is_stable
 from .measures.terminals import Samples, fastest_rate, ratio, sample_frequencies, slow_poles, system_response
 from .methods.judge import Judge
 from .methods.workspace import SPARSE_FROM
 from .reduction import working, workspace_for
-from .systems.axis import Band, band_on_axis, from_native, is_bounded, to_radians
+from .systems.axis import Band, band_on_axis, from_native, to_radians
 from .systems.base import MatrixSystem
 from .systems.convert import as_system, require_same_timebase
-from .systems.decomposition import decompose
-from .systems.finite import finite_part
 from .systems.realization import Realization
 from .systems.split import SplitSystem
 from .systems.standard import standard_form
 from .systems.validation import as_band, as_choice, as_numbers
-from .systems.window import Window
 
 _MARGIN = 0.01  # the surrogate's error as a share of the reduced model's; H2 errors need more than peaks do
 _ROUNDS = 8
-_KINDS = ("response", "step", "poles", "relative", "global", "point")
+_KINDS = ("response", "bode", "step", "poles", "relative", "global", "point")
 
 
 class Comparison:
@@ -189,93 +186,65 @@ class Comparison:
 
         Parameters
         ----------
-        kind : {"response", "step", "poles", "relative", "global", "point"}, optional
-            The largest singular value of each model and of each error over frequency; the step responses;
-            or the poles. A large model is drawn from its surrogate. The other three show `relative_error`,
-            `global_error`, and the DC gain from one input to each output beside its errors.
+        kind : {"response", "bode", "step", "poles", "relative", "global", "point"}, optional
+            The largest singular value of each model and of each error over frequency; the gain and phase
+            of each channel; the step responses; or the poles. A large model is drawn from its surrogate.
+            The other three show `relative_error`, `global_error`, and the DC gain from one input to each
+            output beside its errors. Hz, dB and degrees follow ``control.config.defaults``.
         input : int or str, optional
             The input of ``"point"``.
         shape : (int, int), optional
             The rows and columns in which the outputs lie; ``"point"`` then draws maps.
         ax : matplotlib.axes.Axes, optional
-            Where to draw. ``"step"`` takes an array of them, outputs by inputs, and maps one per model,
-            the full one included.
+            Where to draw. ``"step"`` takes an array of them, outputs by inputs, ``"bode"`` two rows for
+            each output, and maps one per model, the full one included. At most four inputs and four
+            outputs are drawn.
         """
-        from .plots import responses
+        from .plots import responses, terminals
+        from .plots.comparison import Pictures, legend_names
 
+        systems = [self._full, *self._reduced]
+        names = legend_names(systems)
         if as_choice(kind, "kind", _KINDS) == "point":
-            return self._plot_column(input, shape, ax)
+            return terminals.plot_point(*self._column(input, 0.0), shape, names, ax)
         if input != 0 or shape is not None:
             raise ValueError(f"`input` and `shape` belong to kind='point', not to {kind!r}")
-        if kind in ("relative", "global") or (kind == "response" and self._many):
-            return self._plot_samples(kind, ax)
-        self._require_few(f"kind={kind!r}")
-        models, names, dt = self._models, self._names(), self._full.dt
-        parts = self._work.current_parts(self._band)
-        if kind == "response":
-            return responses.plot_gains(*self._curves(), names, ax)
-        everything = [parts.stable + parts.kept, *(finite_part(model)[0] for model in models)]
-        if kind == "poles":
-            return responses.plot_poles([model.poles for model in everything], names, bool(dt), ax)
-        if parts.polynomial or any(model.is_complex for model in everything):
-            raise ValueError("kind='step' needs real, proper models")
-        labels = self._full.output_labels, self._full.input_labels
-        return responses.plot_steps(everything, dt, names, labels, ax)
-
-    def _plot_samples(self, kind: str, ax: Any) -> ct.ControlPlot:
-        from .plots import responses, terminals
-
-        names, samples = self._names(), self._samples
-        if self._many:
-            with working(self._work):
-                nu = self._frequencies[self._frequencies > 0]
-            ends = (nu[0], nu[-1]) if self._band else (nu[0] / 10, nu[-1] * 10)
-            nu = np.union1d(nu, np.geomspace(*ends, int(np.clip(1e6 / self._work.order, 2, 24))))
-            omega = to_radians(nu, self._full.dt)
-        else:
-            omega = self._curves()[0]
-            omega = omega[:: 1 + len(omega) // 40] if self._work.large else omega
-        if kind == "response":
-            with working(self._work):
-                curves = list(samples.gains([*samples.responses, *samples.errors], nu))
+        if kind == "response" and self._many:
+            omega, curves = self._sampled_gains()
             return responses.plot_gains(omega, curves[: len(names)], curves[len(names) :], names, ax)
+        if kind not in ("relative", "global"):
+            self._require_few(f"kind={kind!r}")
+            return Pictures(systems, self._dense_models(), self._band).draw(kind, ax)
+        if self._many:
+            omega = to_radians(self._sparse_grid(), self._full.dt)
+        else:
+            omega = Pictures(systems, self._dense_models(), self._band).omega
+            omega = omega[:: 1 + len(omega) // 40] if self._work.large else omega
         errors = self.relative_error(omega) if kind == "relative" else self.global_error(omega)
-        label = f"Error relative to the {'gain at each frequency' if kind == 'relative' else 'DC gain'}"
-        return terminals.plot_errors(omega, errors, label, names[1:], ax)
+        return terminals.plot_errors(omega, errors, kind, names[1:], ax)
 
-    def _plot_column(self, input: int | str, shape: tuple[int, int] | None, ax: Any) -> ct.ControlPlot:
-        from .plots import terminals
+    def _dense_models(self) -> list[Realization]:
+        """The full model, or its surrogate if it is large, and then the reduced ones."""
+        reduced = self._models
+        return [self._work.current_parts(self._band).whole, *reduced]
 
-        if shape is not None and (np.shape(shape) != (2,) or np.prod(shape) != self._full.noutputs):
-            raise ValueError(
-                f"shape must be (rows, columns) of the {self._full.noutputs} outputs, not {shape!r}"
-            )
-        label, column, errors = self._column(input, 0.0)
-        if shape is None:
-            return terminals.plot_column(column, errors, label, self._names(), ax)
-        return terminals.plot_maps([values.reshape(shape) for values in (column, *errors)], self._names(), ax)
+    def _sparse_grid(self) -> Array:
+        """The few frequencies at which a model with many terminals is drawn."""
+        with working(self._work):
+            nu = self._frequencies[self._frequencies > 0]
+        ends = (nu[0], nu[-1]) if self._band else (nu[0] / 10, nu[-1] * 10)
+        return np.union1d(nu, np.geomspace(*ends, int(np.clip(1e6 / self._full.nstates, 2, 24))))
+
+    def _sampled_gains(self) -> tuple[Array, list[Array]]:
+        """Frequencies in rad/s; the gain of every model with many terminals, and then of every error."""
+        nu, samples = self._sparse_grid(), self._samples
+        with working(self._work):
+            curves = list(samples.gains([*samples.responses, *samples.errors], nu))
+        return to_radians(nu, self._full.dt), curves
 
     def _names(self) -> list[str]:
         systems = [self._full, *self._reduced]
         return [f"{system.name} ({_size(system)})" for system in systems]
-
-    def _curves(self) -> tuple[Array, list[Array], list[Array]]:
-        """Frequencies in rad/s, the gain of every model, and the gain of every error."""
-        window = self._judge.gauge.window
-        parts = self._work.current_parts(self._band)
-        full = window.reference if self._band else parts.whole
-        nu = window.grid(*(decompose(model).stable for model in self._models))
-        nu = nu[nu > 0] if is_bounded(self._band) else nu[nu > 0][:-1]
-        if not self._band:  # far beyond the reduced models' poles there is nothing to see
-            fastest = max(abs(Window(model, None).poles).max(initial=0) for model in self._models)
-            nu = nu[nu <= 300 * fastest] if 300 * fastest > 100 * nu[0] else nu
-        points = window.points(nu := np.union1d(nu, np.geomspace(nu[0], nu[-1], 400)))
-        values = [model.response(points) for model in (full, *self._models)]
-        return (
-            to_radians(nu, self._full.dt),
-            [gains(G) for G in values],
-            [gains(values[0] - G) for G in values[1:]],
-        )
 
     def __repr__(self) -> str:
         if self._many:

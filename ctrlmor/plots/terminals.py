@@ -11,14 +11,28 @@ from matplotlib.colors import LogNorm
 
 from ..linalg.matrices import Array
 from .canvas import FULL_STYLE, axes_grid, finished, plain
+from .units import frequency_axis, gain_axis, gain_values
 
 
-def plot_errors(omega: Array, errors: Array, label: str, names: Sequence[str], ax: Any) -> ct.ControlPlot:
+def plot_errors(omega: Array, errors: Array, kind: str, names: Sequence[str], ax: Any) -> ct.ControlPlot:
+    """`kind` is "relative" or "global"."""
     axes = axes_grid(ax)
     ax = axes[0, 0]
-    lines = [ax.plot(omega, error, color=f"C{i}")[0] for i, error in enumerate(errors)]
-    ax.set(xscale="log", xlabel="Frequency [rad/s]", ylabel=label, yscale=_scale(errors))
+    x = frequency_axis(ax, omega)
+    lines = [ax.plot(x, gain_values(error), color=f"C{i}")[0] for i, error in enumerate(errors)]
+    gain_axis(ax, f"Error relative to the {'gain at each frequency' if kind == 'relative' else 'DC gain'}")
     return finished(axes, lines, names)
+
+
+def plot_point(
+    source: str, column: Array, errors: Array, shape: tuple[int, int] | None, names: Sequence[str], ax: Any
+) -> ct.ControlPlot:
+    """One column of G and its errors: as curves or, if the outputs lie in a `shape`, as maps."""
+    if shape is None:
+        return plot_column(column, errors, source, names, ax)
+    if np.shape(shape) != (2,) or np.prod(shape) != len(column):
+        raise ValueError(f"shape must be (rows, columns) of the {len(column)} outputs, not {shape!r}")
+    return plot_maps([values.reshape(shape) for values in (column, *errors)], names, ax)
 
 
 def plot_column(column: Array, errors: Array, source: str, names: Sequence[str], ax: Any) -> ct.ControlPlot:

@@ -26,11 +26,11 @@ def texts(plot):
     return [text.get_text() for text in plot.figure.findobj(Text) if AWKWARD in text.get_text()]
 
 
-@pytest.mark.parametrize("kind", ["response", "step", "poles"])
+@pytest.mark.parametrize("kind", ["response", "bode", "step", "poles"])
 def test_names_stay_plain_text(models, kind):
     plot = ctrlmor.compare(*models).plot(kind)
     assert isinstance(plot, ct.ControlPlot)
-    assert f"{AWKWARD}$reduced (4 states)" in texts(plot)
+    assert f"{AWKWARD}, reduced (4 states)" in texts(plot)
 
 
 def test_response_plot_shows_the_true_gains(models):
@@ -43,6 +43,26 @@ def test_response_plot_shows_the_true_gains(models):
     assert full.axes is ax
     assert_allclose(full.get_ydata(), np.linalg.norm(G, 2, axis=(1, 2)), rtol=1e-8)
     assert_allclose(error.get_ydata(), np.linalg.norm(G - response(rom, points), 2, axis=(1, 2)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("hertz_and_decibels", [False, True])
+def test_bode_plot_shows_gain_and_phase_in_the_chosen_units(models, monkeypatch, hertz_and_decibels):
+    for setting in ("freqplot.Hz", "freqplot.dB"):
+        monkeypatch.setitem(ct.config.defaults, setting, hertz_and_decibels)
+    plot = ctrlmor.compare(*models).plot("bode")
+    assert ("Hz" in plot.axes[-1, 0].get_xlabel()) == hertz_and_decibels
+    for system, gain, phase in zip(models, plot.lines[2, 0], plot.lines[3, 0], strict=True):
+        omega, size = gain.get_data()
+        if hertz_and_decibels:
+            omega, size = 2 * np.pi * omega, 10 ** (size / 20)
+        expected = system(np.exp(1j * omega * system.dt) if system.dt else 1j * omega)[1, 0]
+        assert_allclose(size * np.exp(1j * np.radians(phase.get_ydata())), expected, rtol=1e-7)
+
+
+def test_poles_are_not_drawn_as_zeros(models):
+    full, reduced = ctrlmor.compare(*models).plot("poles").lines[0, 0]
+    assert (full.get_marker(), reduced.get_marker()) == ("x", "+")
+    assert_allclose(np.sort(reduced.get_xdata()), np.sort(models[1].poles().real))
 
 
 def test_order_plots(models):
