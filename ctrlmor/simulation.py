@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 import scipy.sparse as sp
 
-from .errors import warn
-from .krylov.infinity import has_singular_mass
+from .errors import SingularPointError, warn
+from .linalg.bordered import BorderedSolver
+from .linalg.mass import is_invertible
 from .linalg.matrices import EPS, Array, is_zero
 from .linalg.memory import require_memory
 from .linalg.scales import frequency_scales
 from .linalg.threads import serial_blas
 from .measures.implicit import Implicit
+from .measures.signals import Signal
 from .measures.steppers import Exact, Filters, Recursion, Stepper
-from .methods.workspace import SPARSE_FROM
-from .reduction import open_workspace
 from .systems.base import MatrixSystem
 from .systems.convert import as_system
+from .systems.realization import Polynomial
+from .systems.spectrum import SMALL
 from .systems.split import SplitSystem
+from .systems.transfer import first_order_solver
 from .systems.validation import as_count, as_flag, as_numbers
 
-_KEPT_INPUTS = 10**7  # entries; more samples of a function than this are not stored
 _DOUBTFUL = 0.04  # the estimated error of the time steps, relative to the largest output, that warns
+_SPARSE_DENSITY = 0.02  # a matrix with a smaller share of entries is sparse, however it is stored
+_INSTANT = 1e7  # an impulse is over after this many times less than the fastest time constant
 
 
 def simulate(
@@ -83,20 +87,14 @@ def simulate(
     >>> np.asarray(response.outputs).round(4)
     array([0.    , 0.6321, 0.9933])
     """
-    system, times = as_system(sys), _as_times(timepts)
-    keep_states = as_flag(return_states, "return_states")
-    steps, counts = _steps(times, system.dt)
-    signal = _Signal(inputs, times, system.ninputs)
-    stepper, D, is_complex = _stepper(system, as_count(substeps, "substeps", 1), solver, steps)
-    x = _as_state(initial_state, system.nstates)
-    x = x.astype(complex if is_complex or signal.is_complex or np.iscomplexobj(x) else float)
-    with serial_blas(system.nstates <= SPARSE_FROM or not isinstance(stepper, Exact)):
-        outputs, states = _march(stepper, D, x, signal, steps, counts, keep_states)
-    _check_result(stepper, outputs)
-    return _response(system, times, outputs, states, signal.samples)
+    system, times = as_system(sys), as_times(timepts)
+    keep_states, substeps = as_flag(return_states, "return_states"), as_count(substeps, "substeps", 1)
+    run = Simulator(system, solver).run(times, inputs, initial_state, keep_states, substeps)
+    run.warn_of_doubts()
+    return response_data(system, run, "Forced")
 
 
-def _as_times(timepts: Any) -> Array:
+def as_times(timepts: Any) -> Array:
     times = as_numbers(timepts, "timepts")
     if len(times) < 2 or np.iscomplexobj(times) or np.isinf(times).any() or np.diff(times).min() <= 0:
         raise ValueError(
@@ -130,94 +128,100 @@ def _as_state(value: Any, n: int) -> Array:
     return np.broadcast_to(x, n)
 
 
-class _Signal:
-    """The inputs, one sample at a time, checked as they are read."""
+class Run(NamedTuple):
+    """`outputs`, `states` and `inputs` have one column per time. `error` is relative to the largest output."""
 
-    def __init__(self, inputs: Any, times: Array, m: int) -> None:
-        self._times, self._m = times, m
-        self._function: Callable[[float], Any] | None = inputs if callable(inputs) else None
-        self.samples: Array | None = None
-        if self._function is None:
-            self.samples = self._spread(_numeric(inputs))
-            self.is_complex = np.iscomplexobj(self.samples)
-            return
-        self._first = _numeric(self._function(times[0]))
-        self.is_complex = np.iscomplexobj(self._first)
-        if m * len(times) <= _KEPT_INPUTS:
-            self.samples = np.zeros((len(times), m), complex if self.is_complex else float).T
+    times: Array
+    outputs: Array
+    states: Array | None
+    inputs: Array | None
+    error: float
 
-    def _spread(self, U: Array) -> Array:
-        m, count = self._m, len(self._times)
-        shaped = U[:, None] if U.ndim == 1 and len(U) == m else U
-        if U.ndim > 2 or (U.ndim == 1 and m > 1 and len(U) != m) or not _fits(shaped.shape, (m, count)):
-            raise ValueError(
-                f"inputs has shape {U.shape}, but it must be (inputs, times) = {(m, count)}, or have a single "
-                "row or column, or be one number per input, one for all, or a function of time"
+    def warn_of_doubts(self) -> None:
+        if not np.isfinite(self.outputs[..., -1]).all():
+            warn("the response overflows: sys is unstable. Shorten `timepts`.")
+        elif self.error > _DOUBTFUL:
+            warn(
+                f"the time steps are too long for sys: the estimated error is {self.error:.2g} times the "
+                "largest output. Raise `substeps`, or give closer `timepts`."
             )
-        return np.broadcast_to(shaped, (m, count))
 
-    def __call__(self, k: int) -> Array:
-        if self._function is None:
-            assert self.samples is not None
-            u = self.samples[:, k]
+
+class Simulator:
+    """Chooses how a system is advanced, and keeps its factorizations from one run to the next."""
+
+    def __init__(self, system: MatrixSystem, solver: Any = None) -> None:
+        if solver is not None and not callable(solver):
+            raise TypeError(f"solver must be a function of the shift s, not {solver!r}")
+        self._system = system
+        self._exact: Stepper | None = None
+        if isinstance(system, SplitSystem):
+            if solver is not None:
+                raise ValueError("`solver` has no use for a SplitSystem, which needs no solve; leave it out")
+            self._exact = Filters(system._split)
+            self.D, self._is_complex = system._split.model.D, system._split.is_complex
+            return
+        form = _sparsified(system._form())
+        self._model, self.D, self._is_complex = form.linearised(), form.D, form.is_complex
+        sparse = sp.issparse(form.coefficients[0]) and system.nstates > SMALL
+        if form.size == 0 or not (sparse or solver is not None):
+            require_memory(200 * system.nstates**2, "Simulating a dense model", "Pass sparse matrices.")
+            self._exact = Exact(system._realization().densified())
+        elif form.discrete:
+            try:
+                self._exact = Recursion(self._model)
+            except SingularPointError:
+                self._exact = Exact(system._dense("Simulating a discrete model with this singular E"))
         else:
-            u = self._from_function(_numeric(self._function(self._times[k])) if k else self._first)
-            if self.samples is not None:
-                self.samples[:, k] = u
-        u = np.array(u, complex if self.is_complex else float)  # a function may reuse its buffer
-        if not np.isfinite(u).all():
-            raise ValueError(f"inputs holds NaN or inf at time {self._times[k]:g}")
-        return u
+            self._solver = first_order_solver(BorderedSolver(form.coefficients, solver))
+            regular = is_invertible(form.coefficients[-1])
+            self._fastest = None if regular else frequency_scales(form.coefficients)[1]
 
-    def _from_function(self, u: Array) -> Array:
-        if u.size not in (1, self._m):
-            raise ValueError(f"inputs(t) must return one number or {self._m}, but it gave shape {u.shape}")
-        if np.iscomplexobj(u) and not self.is_complex:
-            raise ValueError("inputs(t) was real at first and complex later; make it complex at all times")
-        return np.broadcast_to(u.ravel(), self._m)
+    def run(self, times: Array, inputs: Any, initial_state: Any, keep_states: bool, substeps: int) -> Run:
+        system = self._system
+        steps, counts = _steps(times, system.dt)
+        signal, x = Signal(inputs, times, system.ninputs), _as_state(initial_state, system.nstates)
+        x = x.astype(complex if self._is_complex or signal.is_complex or np.iscomplexobj(x) else float)
+        stepper = self._exact
+        if stepper is None:
+            rates = None if self._fastest is None else (1 / steps[0], self._fastest)
+            stepper = Implicit(self._model, self._solver, substeps, rates)
+        with serial_blas(system.nstates <= SMALL or not isinstance(stepper, Exact)):
+            outputs, states = _march(stepper, self.D, x, signal, steps, counts, keep_states)
+        error = 0.0
+        if isinstance(stepper, Implicit) and np.isfinite(outputs[-1]).all():
+            error = stepper.error / (max(abs(y).max() for y in outputs) or 1.0)
+        return Run(times, outputs.T, None if states is None else states.T, signal.samples, error)
+
+    def kicked(self, u: Array, step: float) -> Array:
+        """The state of a continuous system just after the impulse u δ(t). `step` is the first time step."""
+        if isinstance(self._exact, Exact):
+            return self._exact.kicked(u)
+        if self._exact is not None:  # the inputs of a split drive its first states
+            return np.pad(u, (0, self._system.nstates - len(u)))
+        force = (self._model.B @ u)[:, None]
+        if self._fastest is None:
+            return self._solver.solve(np.inf, force)[:, 0]
+        # One short backward Euler step. Too short a one makes a pencil of higher index singular.
+        for s in 1.2345 * np.geomspace(_INSTANT * max(self._fastest, 1 / step), 30 / step, 6):
+            try:
+                return s * self._solver.solve(s, force)[:, 0]
+            except SingularPointError as error:
+                failure = error
+        raise failure
 
 
-def _fits(shape: tuple[int, ...], target: tuple[int, int]) -> bool:
-    return all(size in (1, wanted) for size, wanted in zip(shape[::-1], target[::-1], strict=False))
-
-
-def _numeric(value: Any) -> Array:
-    try:
-        U = np.asarray(value)
-    except ValueError:
-        U = np.array(None)
-    if U.dtype.kind not in "biufc":
-        raise TypeError(
-            f"inputs must be a dense array of numbers or a function that gives one, not {value!r}"
-        )
-    return U
-
-
-def _stepper(system: MatrixSystem, substeps: int, solver: Any, steps: Array) -> tuple[Stepper, Any, bool]:
-    """The way to advance the system, its D, and whether it is complex."""
-    if isinstance(system, SplitSystem):
-        if solver is not None:
-            raise ValueError("`solver` has no use for a SplitSystem, which needs no solve; leave it out")
-        return Filters(system._split), system._split.model.D, system._split.is_complex
-    work = open_workspace(system, {"solver": solver})
-    form = work.form
-    large = form.size > 0 and (solver is not None or (work.is_sparse and work.order > SPARSE_FROM))
-    singular = large and has_singular_mass(work.pencil)
-    stepper: Stepper
-    if not large or (form.discrete and singular):
-        stepper = Exact(
-            system._dense("Simulating a discrete model with a singular E") if large else work.dense_model
-        )
-    elif form.discrete:
-        stepper = Recursion(work.model, work.solver)
-    else:
-        rates = (1 / steps[0], frequency_scales(form.coefficients)[1]) if singular else None
-        stepper = Implicit(work.model, work.first_order_pencil.solver, substeps, rates)
-    return stepper, form.D, form.is_complex
+def _sparsified(form: Polynomial) -> Polynomial:
+    """The model with sparse matrices, if it is large and was only stored densely."""
+    if form.size * form.degree <= SMALL or sp.issparse(form.coefficients[0]):
+        return form
+    if max(map(np.count_nonzero, form.coefficients)) > _SPARSE_DENSITY * form.size**2:
+        return form
+    return replace(form, coefficients=tuple(map(sp.csc_array, form.coefficients)))
 
 
 def _march(
-    stepper: Stepper, D: Any, x: Array, signal: _Signal, steps: Array, counts: Array, keep_states: bool
+    stepper: Stepper, D: Any, x: Array, signal: Signal, steps: Array, counts: Array, keep_states: bool
 ) -> tuple[Array, Array | None]:
     """The outputs and the states, one row per time."""
     rows, p = len(steps) + 1, D.shape[0]
@@ -240,18 +244,6 @@ def _march(
     return outputs, states
 
 
-def _check_result(stepper: Stepper, outputs: Array) -> None:
-    if not np.isfinite(outputs[-1]).all():
-        warn("the response overflows: sys is unstable. Shorten `timepts`.")
-    elif isinstance(stepper, Implicit) and stepper.error > _DOUBTFUL * (
-        peak := max(abs(y).max() for y in outputs)
-    ):
-        warn(
-            f"the time steps are too long for sys: the estimated error is {stepper.error:.2g}, and the largest "
-            f"output {peak:.2g}. Raise `substeps`, or give closer `timepts`."
-        )
-
-
 class _Response(ct.TimeResponseData):
     """The base class fails when asked for states that it does not have."""
 
@@ -260,21 +252,16 @@ class _Response(ct.TimeResponseData):
         return None if self.x is None else super().states
 
 
-def _response(
-    system: MatrixSystem, times: Array, outputs: Array, states: Array | None, inputs: Array | None
-) -> ct.TimeResponseData:
+def response_data(system: MatrixSystem, run: Run, kind: str, **keywords: Any) -> ct.TimeResponseData:
+    """A run as python-control's response. Its arrays may have an axis of traces before that of time."""
+    times, outputs, states, inputs, _ = run
+    labels = {"output_labels": system.output_labels, "input_labels": system.input_labels}
+    keywords = labels | {"issiso": system.issiso()} | keywords
+    if inputs is None:
+        del keywords["input_labels"]
     # The constructor copies its arrays, so it sees only the first sample.
-    response = _Response(
-        times[:1],
-        outputs[:1].T,
-        None if states is None else states[:1].T,
-        None if inputs is None else inputs[:, :1],
-        issiso=system.issiso(),
-        output_labels=system.output_labels,
-        input_labels=None if inputs is None else system.input_labels,
-        sysname=system.name,
-        title=f"Forced response for {system.name}",
-    )
-    response.t, response.y, response.u = times, outputs.T, inputs
-    response.x = None if states is None else states.T
+    first = (None if samples is None else samples[..., :1] for samples in (outputs, states, inputs))
+    title = f"{kind} response for {system.name}"
+    response = _Response(times[:1], *first, sysname=system.name, title=title, **keywords)
+    response.t, response.y, response.x, response.u = times, outputs, states, inputs
     return response

@@ -10,10 +10,11 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from ..errors import warn
+from ..linalg.bordered import BorderedSolver
 from ..linalg.infinite import separate
-from ..linalg.matrices import Array, Matrix, is_scalar, power_of_two
+from ..linalg.mass import algebraic_rows
+from ..linalg.matrices import Array, Matrix, is_scalar, power_of_two, scaled
 from ..linalg.scales import balancing_scales
-from ..linalg.shifted import Solver
 from ..systems.improper import polynomial_terms
 from ..systems.realization import Realization
 from ..systems.split import Split
@@ -68,6 +69,11 @@ class Exact:
         Phi, held, ramp = np.split(la.expm(_with_ramp(A, B / size, h))[:n], [n, n + B.shape[1]], axis=1)
         return Phi.copy(), (held - ramp) * (h * size), ramp * (h * size)
 
+    def kicked(self, u: Array) -> Array:
+        """The state just after the impulse u δ(t)."""
+        x = self._scale * (self._model.B @ u)
+        return x if self._fast is None else self._fast[0].V @ x
+
     def start(self, x: Array, u: Array, slope: Array) -> Array:
         self._z, self._derivatives = (x if self._W is None else self._W @ x) / self._scale, (u, slope)
         return self._output()
@@ -109,19 +115,29 @@ def _causal(terms: list[Array], discrete: bool) -> list[Array]:
 
 
 class Recursion:
-    """A large discrete model with an invertible E."""
+    """A large discrete model, of index one at most. Raises SingularPointError for another.
 
-    def __init__(self, model: Realization, solver: Solver) -> None:
-        self._model, self._solver = model, solver
+    Its algebraic equations 0 = A₂x + B₂u hold at the next sample too, and there they complete E.
+    """
+
+    def __init__(self, model: Realization) -> None:
+        self._model, self._algebraic = model, algebraic_rows(model.mass)
+        completed = model.mass - scaled(model.A, 1.0 * self._algebraic)
+        self._solver = BorderedSolver((-model.A, completed))
+        self._solver.prepare(np.inf)
+
+    def _solved(self, dynamic: Array, u: Array) -> Array:
+        """The state whose dynamic equations have this right-hand side, at a sample with the input u."""
+        rhs = np.where(self._algebraic, self._model.B @ u, dynamic) if self._algebraic.any() else dynamic
+        return self._solver.solve(np.inf, rhs[:, None])[:, 0]
 
     def start(self, x: Array, u: Array, slope: Array) -> Array:
-        self._x = x
-        return self._model.C @ x
+        self._x = self._solved(self._model.mass @ x, u) if self._algebraic.any() else x
+        return self._model.C @ self._x
 
     def advance(self, h: float, u: Array, following: Array) -> Array:
-        model = self._model
-        self._x = self._solver.solve(np.inf, (model.A @ self._x + model.B @ u)[:, None])[:, 0]
-        return model.C @ self._x
+        self._x = self._solved(self._model.A @ self._x + self._model.B @ u, following)
+        return self._model.C @ self._x
 
     def state(self) -> Array:
         return self._x

@@ -132,4 +132,4 @@ def four_disks(noise: float = 1.0) -> tuple[ct.StateSpace, ct.StateSpace]:
     H = np.array([[0, 0, 0, 0, 0.55, 11, 1.32, 18]])
     F = ct.lqr(A, B, 1e-6 * H.T @ H, 1)[0]
     L = ct.lqr(A.T, C.T, as_positive(noise, "noise") * B @ B.T, 1)[0].T
-    return ct.ss(A, B, C, 0, name="four_disks"), ct.ss(A - B @ F - L @ C, L, F, 0, name="lqg")
+    return ct.ss(A, B, C, 0, dt=0, name="four_disks"), ct.ss(A - B @ F - L @ C, L, F, 0, dt=0, name="lqg")

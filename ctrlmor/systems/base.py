@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import control as ct
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import SingularPencilError, SingularPointError
-from ..linalg.matrices import Array, Matrix, dense, polynomial_at, simplest
+from ..errors import SingularPencilError
+from ..linalg.matrices import Array, Matrix
 from ..linalg.memory import require_memory
-from ..linalg.scales import frequency_scales, lowest_regular_point
-from ..linalg.shifted import ShiftedSolver, Solver
+from ..linalg.structure import is_structurally_singular
+from . import sweep
 from .finite import finite_part
+from .operators import Operators
 from .realization import Polynomial, Realization
-from .validation import as_numbers, as_timebase
+from .responses import Responses
+from .spectrum import SMALL, nearest_poles
+from .transfer import Evaluator
+from .transfer import transfer_at as transfer_at
+from .validation import as_count, as_numbers, as_points, as_timebase
 
 DENSIFY_LIMIT = 3000  # states; a larger sparse model is never made dense, even on request
-_PORTS_AT_ONCE = 64
 
 
 def _labels(given: Any, count: int, name: str) -> Any:
@@ -36,27 +42,12 @@ def _labels(given: Any, count: int, name: str) -> Any:
 
 def require_regular_pattern(coefficients: list[Matrix]) -> None:
     """Raise if the positions of the nonzero entries alone make the pencil singular."""
-    pattern: Matrix = sum(abs(M) for M in coefficients)
-    if not pattern.diagonal().all() and sp.csgraph.structural_rank(sp.csr_array(pattern)) < pattern.shape[0]:
+    filled = np.any([M.diagonal() != 0 for M in coefficients], axis=0).all()
+    if not filled and is_structurally_singular(sum(M != 0 for M in coefficients)):
         raise SingularPencilError
 
 
-def transfer_at(model: Polynomial, solver: Solver, point: complex) -> Array:
-    """G(point), by solves on the side with fewer ports."""
-    C, B = polynomial_at(model.outputs, point), model.B
-    transposed = C.shape[0] < B.shape[1]
-    left, right = (B.T, C.T) if transposed else (C, B)
-    columns = []
-    for start in range(0, right.shape[1], _PORTS_AT_ONCE):
-        rhs = dense(right[:, start : start + _PORTS_AT_ONCE])
-        columns.append(
-            left @ (solver.solve(point, rhs.conj(), True).conj() if transposed else solver.solve(point, rhs))
-        )
-    G = np.hstack(columns)
-    return (G.T if transposed else G) + dense(model.D)
-
-
-class MatrixSystem(ct.LTI):
+class MatrixSystem(Operators, Responses, ct.LTI):
     """A `control.LTI` given by matrices that may be sparse or complex."""
 
     def __init__(
@@ -77,31 +68,23 @@ class MatrixSystem(ct.LTI):
     def _channels(self, outputs: Array, inputs: Array, /, **keywords: Any) -> MatrixSystem:
         """The system of these channels, with the given name and labels."""
 
+    def _evaluator(self) -> Callable[[Array], Array]:
+        """A function from points to G, as (points, outputs, inputs)."""
+        return Evaluator(self._form())
+
     def _responses(self, points: Array) -> Array:
-        model = self._form()
-        values = np.empty((len(points), self.noutputs, self.ninputs), complex)
-        if model.size == 0:
-            return np.broadcast_to(dense(model.D), values.shape) + 0j
-        solver = ShiftedSolver(model.coefficients)
-        for i, point in enumerate(map(simplest, points)):
-            try:
-                values[i] = transfer_at(model, solver, point)
-            except SingularPointError:
-                lowest_regular_point(solver, model.discrete)  # raises if every point is singular
-                values[i] = complex(np.inf, np.nan)
-            solver.clear()
-        return values
+        return self._evaluator()(points)
+
+    def _require_room(self, points: int) -> None:
+        way_out = "Index the channels that you need, as in sys[:, 0]."
+        require_memory(32 * points * self.noutputs * self.ninputs, "The response of all channels", way_out)
 
     def __call__(self, x: Any, squeeze: bool | None = None, warn_infinite: bool = True) -> Any:
         """The transfer function at one or more complex points, shaped as `control.StateSpace` shapes it."""
         points = as_numbers(x, "x")
         if np.isinf(points).any():
             raise ValueError("x must be finite; `markov_parameters` describes the model at infinity")
-        require_memory(
-            32 * len(points) * self.noutputs * self.ninputs,
-            "The response of all channels",
-            "Index the channels that you need, as in sys[:, 0].",
-        )
+        self._require_room(len(points))
         values = self._responses(points).transpose(1, 2, 0)
         if warn_infinite and np.isinf(values).any():
             warnings.warn("the transfer function was evaluated at a pole", RuntimeWarning, stacklevel=2)
@@ -115,8 +98,8 @@ class MatrixSystem(ct.LTI):
         """The channels sys[outputs, inputs], chosen by position, slice or label."""
         if not isinstance(key, tuple) or len(key) != 2:
             raise TypeError("index a system by output and input, as in sys[0, 1]")
-        rows = _positions(key[0], self.output_index, "output")
-        columns = _positions(key[1], self.input_index, "input")
+        rows = positions(key[0], self.output_index, "output")
+        columns = positions(key[1], self.input_index, "input")
         outputs, inputs = self.output_labels, self.input_labels
         labels = {"outputs": [outputs[i] for i in rows], "inputs": [inputs[i] for i in columns]}
         return self._channels(rows, columns, name=f"{self.name}$indexed", **labels)
@@ -139,22 +122,48 @@ class MatrixSystem(ct.LTI):
         return (value if np.nan_to_num(value.imag).any() else value.real)[()]
 
     def frequency_response(self, omega: Any = None, squeeze: bool | None = None) -> Any:
-        """The response at the frequencies `omega`, in rad/s. By default they span the model's poles."""
-        return super().frequency_response(self._default_frequencies() if omega is None else omega, squeeze)
+        """The response at the frequencies `omega`, in rad/s.
 
-    def bode_plot(self, omega: Any = None, **keywords: Any) -> ct.ControlPlot:
-        """The Bode plot. `control.bode_plot` itself takes only a response of ours, not the system."""
-        return ct.bode_plot(self.frequency_response(omega), **keywords)
+        By default they span the model's poles, and lie closest where the response turns fastest.
+        """
+        return self._swept(None, squeeze) if omega is None else super().frequency_response(omega, squeeze)
 
-    def _default_frequencies(self) -> Array:
-        model = self._form()
-        if model.discrete:
-            return np.geomspace(1e-4, 0.999, 100) * np.pi / self.dt
-        if self._fits_dense():
-            size = abs(self.poles())
-            size = size[size > 1e-12 * size.max(initial=0)]
-            return np.geomspace(size.min() / 10, size.max() * 10, 300) if size.size else np.logspace(-1, 1)
-        return frequency_scales(model.coefficients)[1] * np.logspace(-7, 1, 65)
+    def _swept(self, limits: tuple[float, float] | None, squeeze: bool | None = None) -> Any:
+        omega, values = sweep.sweep(self, limits)
+        return ct.FrequencyResponseData(
+            values.transpose(1, 2, 0),
+            omega,
+            return_magphase=True,
+            squeeze=squeeze,
+            dt=self.dt,
+            sysname=self.name,
+            inputs=self.input_labels,
+            outputs=self.output_labels,
+            plot_type="bode",
+        )
+
+    def bandwidth(self, dbdrop: float = -3) -> float:
+        """The first frequency, in rad/s, at which the gain is `dbdrop` decibels below the DC gain.
+
+        It is inf if the gain never drops so far, and NaN if the DC gain is infinite.
+
+        Examples
+        --------
+        >>> import ctrlmor
+        >>> round(ctrlmor.models.heat(40)[0, 0].bandwidth(), 1)
+        16.5
+        """
+        if not self.issiso():
+            raise TypeError("bandwidth() needs one input and one output. Index the channel, as in sys[0, 0].")
+        if not isinstance(dbdrop, int | float | np.integer | np.floating) or not dbdrop < 0:
+            raise ValueError(f"dbdrop must be a negative number of decibels, not {dbdrop!r}")
+        return sweep.bandwidth(self, 10 ** (dbdrop / 20))
+
+    def ispassive(self) -> bool | None:
+        """Whether the system is passive; see `ctrlmor.is_passive`."""
+        from ..measures.passivity import is_passive
+
+        return is_passive(self)
 
     def _fits_dense(self) -> bool:
         return self.nstates <= DENSIFY_LIMIT or not sp.issparse(self._form().coefficients[0])
@@ -167,9 +176,65 @@ class MatrixSystem(ct.LTI):
             )
         return self._realization().densified()
 
-    def poles(self) -> Array:
-        """The finite poles. A large sparse model must be reduced first."""
+    def _explicit(self, purpose: str) -> Realization | None:
+        """The dense model without an E, in the user's own states if E is invertible. None if it is improper."""
+        model = self._dense(purpose)
+        finite, polynomial = finite_part(model)
+        if polynomial:
+            return None
+        if model.E is None or finite.order < model.order:
+            return finite
+        return replace(
+            model, A=np.linalg.solve(model.E, model.A), B=np.linalg.solve(model.E, model.B), E=None
+        )
+
+    def _has_cheap_poles(self) -> bool:
+        return self.nstates <= SMALL
+
+    def _all_poles(self) -> Array:
+        if not self._fits_dense():
+            raise _TooLargeError(
+                f"poles() would make a sparse model with {self.nstates} states dense. Ask for a few, as in "
+                "sys.poles(10), or reduce it first: ctrlmor.reduce(sys)."
+            )
         return np.linalg.eigvals(finite_part(self._dense("poles()"))[0].A).astype(complex)
+
+    def poles(self, count: int | None = None, near: complex = 0) -> Array:
+        """The finite poles: all of them or, at any size, those nearest to a point.
+
+        Parameters
+        ----------
+        count : int, optional
+            How many, with repeated poles counted. Without it, a sparse model may have 3000 states at most.
+        near : complex, optional
+            The point. The slow poles of a discrete model lie near 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            Complex. With a `count` the nearest comes first, and there are fewer if the model has fewer.
+
+        Examples
+        --------
+        >>> import ctrlmor
+        >>> ctrlmor.models.heat(100).poles(3).real.round(2)
+        array([-19.74, -49.33, -49.33])
+        """
+        point, *others = as_points(near, "near")
+        if others or np.isinf(point):
+            raise ValueError(f"near must be one finite point, not {near!r}")
+        if count is not None:
+            return nearest_poles(self, as_count(count, "count"), point)
+        if point != 0:
+            raise ValueError("near needs a count: how many poles are wanted near it")
+        return self._all_poles()
+
+    def damp(self, count: int | None = None, near: complex = 0) -> tuple[Array, Array, Array]:
+        """The natural frequencies, the damping ratios and the values of the poles that `poles` chooses."""
+        poles = self.poles(count, near)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rates = np.log(poles) / self.dt if self.isdtime(strict=True) else poles
+            return abs(rates), -rates.real / abs(rates), poles
 
     def zeros(self) -> Array:
         """The finite invariant zeros. A large sparse model must be reduced first."""
@@ -188,40 +253,39 @@ class MatrixSystem(ct.LTI):
             return np.zeros(0, complex)
         return np.linalg.eigvals(pencil.A).astype(complex)
 
-    def to_ss(self) -> ct.StateSpace:
-        """The same model as a `control.StateSpace`, if it is real, proper and not too large."""
-        model = self._dense("to_ss()")
-        if model.is_complex:
+    def to_ss(self, **names: Any) -> ct.StateSpace:
+        """The same model as a `control.StateSpace`, if it is real, proper and not too large.
+
+        It keeps its `name`, `inputs` and `outputs`, unless these are given.
+        """
+        if self._form().is_complex:
             raise ValueError(
                 "to_ss() cannot convert a complex model: a StateSpace would drop its imaginary parts"
             )
-        finite, polynomial = finite_part(model)
-        if polynomial:
+        model = self._explicit("to_ss()")
+        if model is None:
             raise ValueError(
                 "to_ss() cannot convert an improper model, whose gain grows without bound. "
                 "ctrlmor.reduce(sys, band=(low, high)) gives a StateSpace that holds within a band."
             )
-        if model.E is not None and finite.order == model.order:  # the user's own states
-            A, B = np.linalg.solve(model.E, model.A), np.linalg.solve(model.E, model.B)
-            finite = Realization(A, B, model.C, model.D)
+        names = self._names() | names
         return ct.StateSpace(
-            finite.A,
-            finite.B,
-            finite.C,
-            finite.D,
-            self.dt,
-            name=self.name,
-            inputs=self.input_labels,
-            outputs=self.output_labels,
-            remove_useless_states=False,
+            model.A, model.B, model.C, model.D, self.dt, remove_useless_states=False, **names
         )
+
+    def to_tf(self, **names: Any) -> ct.TransferFunction:
+        """The same model as a `control.TransferFunction`, by way of `to_ss`."""
+        return ct.tf(self.to_ss(), **(self._names() | names))
+
+    def _names(self) -> dict[str, Any]:
+        return {"name": self.name, "inputs": self.input_labels, "outputs": self.output_labels}
 
 
 class _TooLargeError(ValueError, NotImplementedError):
     """The second base makes python-control's plots fall back on a default frequency range."""
 
 
-def _positions(key: Any, labels: dict[str, int], kind: str) -> Array:
+def positions(key: Any, labels: dict[str, int], kind: str) -> Array:
     if isinstance(key, slice):
         return np.arange(len(labels))[key]
     keys = [key] if isinstance(key, str) or np.ndim(key) == 0 else key

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -126,6 +127,9 @@ class SplitSystem(MatrixSystem):
         )
         return SplitSystem(Split(model, self._split.basis, rest), np.nan, self.dt, **keywords)
 
+    def _evaluator(self) -> Callable[[Array], Array]:
+        return self._responses
+
     def _responses(self, points: Array) -> Array:
         values = np.empty((len(points), self.noutputs, self.ninputs), complex)
         for i, point in enumerate(map(simplest, points)):
@@ -135,11 +139,10 @@ class SplitSystem(MatrixSystem):
                 values[i] = complex(np.inf, np.nan)
         return values
 
-    def _default_frequencies(self) -> Array:
-        size = abs(self.poles())
-        return np.geomspace(size.min() / 10, size.max() * 10, 100)
+    def _has_cheap_poles(self) -> bool:
+        return True
 
-    def poles(self) -> Array:
+    def _all_poles(self) -> Array:
         """Each shift once for every input, and the poles of the remainder."""
         rest = np.linalg.eigvals(self._split.remainder.A)
         return np.append(np.repeat(self.shifts, self.ninputs), rest).astype(complex)
