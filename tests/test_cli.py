@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -148,3 +149,66 @@ def test_interrupt_leaves_no_file(run, monkeypatch, stage):
 def test_as_a_module():
     done = subprocess.run([sys.executable, "-m", "ctrlmor", "info", "absent"], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
+
+
+def write_line(sections=30):
+    cards = [f"R{k} n{k} m{k} {{r}}\nL{k} m{k} n{k + 1} 1n\nC{k} n{k + 1} 0 1p" for k in range(sections)]
+    Path("parts.inc").write_text(
+        "\n".join([f".subckt line n0 n{sections} r=2", *cards, "C n0 0 1p", ".ends"])
+    )
+    Path("top.cir").write_text("title\n.include parts.inc\nX1 a b line\nR1 b 0 50\n.print ac v(b)\n")
+
+
+def test_from_a_netlist_to_a_subcircuit(run):
+    write_line()
+    status, out, err = run("reduce top.cir --ports a a,b --band 1e6 1e9 --hz -o rom.sp --json")
+    assert (status, err) == (0, "")
+    assert strict(out)["band"] == pytest.approx([2e6 * np.pi, 2e9 * np.pi])
+    rom, full, points = (
+        load("rom.sp"),
+        load("top.cir", ports=["a", ("a", "b")]),
+        2j * np.pi * np.logspace(6, 9),
+    )
+    assert abs(rom(points) - full(points)).max() < 2e-3 * abs(full(points)).max()
+    assert ctrlmor.is_passive(rom)
+
+
+def test_drive_says_what_a_matrix_model_is(run, rod):
+    status, _, err = run("reduce rod.mat -o rom.sp")
+    assert status == 1 and "--drive voltage for an admittance" in err
+    assert run("reduce rod.mat -o rom.sp --drive voltage --match-dc")[0] == 0
+    assert load("rom.sp", drive="voltage").dcgain() == pytest.approx(rod.dcgain())
+
+
+def test_an_included_file_is_not_overwritten(run):
+    write_line()
+    os.rename("parts.inc", "parts.lib")
+    Path("top.cir").write_text(Path("top.cir").read_text().replace(".inc\n", ".lib\n"))
+    assert "overwrite the input" in run("reduce top.cir --ports a -o parts.lib")[2]
+
+
+def test_info_on_a_netlist(run):
+    write_line(2)
+    line = {"pins": ["n0", "n2"], "parameters": {"r": "2"}, "elements": {"C": 3, "L": 2, "R": 2}}
+    assert strict(run("info top.cir --json")[1])["subcircuits"] == {"line": line}
+    assert "subcircuit      line\n  pins          n0 n2\n" in run("info parts.inc")[1]
+    model = strict(run("info top.cir --subcircuit line --drive voltage --parameters r=1k --json")[1])
+    assert model["inputs"] == ["v(n0)", "v(n2)"]
+    assert "as in --ports b" in run("reduce top.cir -o rom.sp")[2]
+
+
+def test_from_an_export(run):
+    Path("job.sti").write_text("1 1 800\n1 2 -400\n2 2 400\n")
+    Path("job.mas").write_text("1 1 1\n2 2 1\n")
+    Path("job.dof").write_text("5.3\n6.3\n")
+    assert run("info job.sti")[1].startswith("matrix          2 x 2, sparse, symmetric, 4 nonzero")
+    assert "as in --inputs 6:3" in run("info job")[1]
+    assert "--damping-at LOW HIGH" in run("reduce job --inputs 6:3 --damping 0.02 -o rom.mat")[2]
+    low, high = np.sqrt(np.linalg.eigvalsh([[800, -400], [-400, 400]]))
+    for where in ("--band", "--damping-at"):
+        assert (
+            run(f"reduce job --inputs 6:z --outputs 5:z --damping 0.02 {where} {low} {high} -o rom.mat")[0]
+            == 0
+        )
+        poles = load("rom.mat").poles()
+        np.testing.assert_allclose(-poles.real / abs(poles), [0.02] * 4)

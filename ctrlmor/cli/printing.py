@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import json
+import re
 import sys
 from typing import Any
 
 from ..io.records import readable
 
 # The library's messages name its keywords; at the command line the flags are what helps.
-_FLAGS = {
-    'decimal=","': "--decimal ,",
-    'decimal="."': "--decimal .",
-    "raise max_size": "raise --max-size",
-    "raise max_bytes": "raise --max-bytes",
-}
+_KEYWORD = re.compile(
+    r"\b(decimal|drive|subcircuit|include_from|ports|inputs|outputs|damping|method)="
+    r"""(\[[^\]]*\]|"[^"]*"|'[^']*'|(?= ))"""
+)
+
+
+def with_flags(message: str) -> str:
+    def flag(match: re.Match[str]) -> str:
+        values = re.sub(r"""[\[\]"']""", "", match[2].replace(", ", " "))
+        return f"--{match[1].replace('_', '-')} {values}".rstrip()
+
+    return _KEYWORD.sub(flag, message).replace("raise max_", "raise --max-")
 
 
 def say(kind: str, message: str) -> None:
-    for keyword, flag in _FLAGS.items():
-        message = message.replace(keyword, flag)
-    print(f"ctrlmor: {kind}: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+    print(f"ctrlmor: {kind}: {printable(' '.join(with_flags(message).splitlines()))}", file=sys.stderr)
 
 
 def printable(text: str) -> str:

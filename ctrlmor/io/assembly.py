@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ..errors import InsufficientMemoryError, warn
-from ..linalg.matrices import Matrix, dense, is_zero
+from ..linalg.matrices import Array, Matrix, dense, is_zero
 from ..linalg.memory import require_memory
 from ..systems.descriptor import DescriptorSystem
 from ..systems.polynomial import SecondOrderSystem
-from ..systems.validation import as_matrix, as_timebase, port_matrix
-from .abaqus import NodalMatrix, on_common_labels
-from .source import FileError, Source, Variables
+from ..systems.validation import as_matrix, as_timebase, port_matrix, square_matrices
+from .fem.dofs import NodalMatrix, common_labels, on_labels
+from .fem.structure import Additions, Rows, with_damping
+from .source import FileError, IncompleteModelError, Source, Variables
 
+_NASTRAN_STIFFNESS = re.compile(r"K2?([A-Z])\1X?")
 _MODEL_CLASSES = {
     "ss": "dssdata",
     "tf": "dssdata",
@@ -68,8 +71,11 @@ class Matrices:
     def required(self, *names: str) -> Any:
         """A matrix for a system, which spends memory on each state and signal, however sparse it is."""
         value = self.read(*names)
-        size = 200 * max(getattr(value, "shape", ()), default=0)
-        require_memory(size, f"{self.source.path}: a model with this {names[0]}", "Check its stated size.")
+        states = max(getattr(value, "shape", ()), default=0)
+        self.source.allow((), 8 * states)  # the pointers of its compressed columns
+        require_memory(
+            200 * states, f"{self.source.path}: a model with this {names[0]}", "Check its stated size."
+        )
         return value
 
     def optional(self, *names: str) -> Any:
@@ -108,15 +114,26 @@ def timebase(matrices: Matrices, given: Any, unspecified: bool = False) -> Any:
 
 
 def assemble(
-    source: Source, variables: Variables, dt: Any, name: str
+    source: Source,
+    variables: Variables,
+    dt: Any,
+    name: str,
+    additions: Additions,
+    read_map: Callable[[], Array | None] = lambda: None,
 ) -> DescriptorSystem | SecondOrderSystem:
     matrices = _locate(source, variables)
     dt = timebase(matrices, dt)
     if matrices.has("A", "MA", "MCA"):
+        refuse_additions(source, additions)
         return _first_order(matrices, dt, name)
     if dt:
         raise source.error(f"a model in M, D and K is continuous in time, so it cannot have dt = {dt}")
-    return _second_order(matrices, name)
+    return _second_order(matrices, name, additions, read_map)
+
+
+def refuse_additions(source: Source, additions: Additions) -> None:
+    if additions:
+        raise source.error("inputs, outputs and damping apply only to an export of the matrices M and K")
 
 
 def _locate(source: Source, variables: Variables) -> Matrices:
@@ -124,11 +141,15 @@ def _locate(source: Source, variables: Variables) -> Matrices:
     top = Matrices(source, variables)
     if top.hold_model():
         return top
-    structs = {key: Matrices(source, item.read()) for key, item in variables.items() if item.kind == "struct"}
-    models = {key: fields for key, fields in structs.items() if fields.hold_model()}
+    if renamed := _nastran_matrices(source, variables):
+        return Matrices(source, renamed)
+    # Each struct is let go once it was looked at, so that many together cannot exceed the limit on one.
+    structs = (key for key, item in variables.items() if item.kind == "struct")
+    models = [key for key in structs if Matrices(source, variables[key].read()).hold_model()]
     if len(models) > 1:
         raise source.error(f"it holds several models ({', '.join(models)}); save each to a file of its own")
-    for fields in models.values():
+    if models:
+        fields = Matrices(source, variables[models[0]].read())
         if not fields.has("dt", "Ts"):
             fields.variables |= {key: item for key, item in variables.items() if key.lower() in ("dt", "ts")}
         return fields
@@ -139,7 +160,25 @@ def _locate(source: Source, variables: Variables) -> Matrices:
                 f"[A,B,C,D,E,Ts] = {_MODEL_CLASSES[item.kind]}({key}); "
                 "save('model.mat','A','B','C','D','E','Ts')"
             )
-    raise source.error(f"a model needs the matrices A and B, or M, K and B; {inventory(variables)}")
+    cause = f"a model needs the matrices A and B, or M, K and B; {inventory(variables)}"
+    raise IncompleteModelError(f"{source.path}: {cause}")
+
+
+def _nastran_matrices(source: Source, variables: Variables) -> Variables:
+    """Nastran adds the set of degrees of freedom to each name, as in KAA and MAA. Its B is the damping."""
+    names = {key.upper(): key for key in variables}
+    sets = [key[1:] for key in names if _NASTRAN_STIFFNESS.fullmatch(key) and "M" + key[1:] in names]
+    if len(sets) > 1 or any(f"{letter}{dofs}#2" in names for dofs in sets for letter in "KMB"):
+        raise IncompleteModelError(
+            f"{source.path}: it holds several models; {inventory(variables)}. Read the matrices with "
+            "load_matrix, and pass them to second_order."
+        )
+    if not sets:
+        return {}
+    if (structural := "K4" + sets[0]) in names:
+        warn(f"{source.path}: the structural damping {structural} is not used, since it has no form in time")
+    roles = {"K": "K" + sets[0], "M": "M" + sets[0], "D": "B" + sets[0]}
+    return {role: variables[names[key]] for role, key in roles.items() if key in names}
 
 
 def _first_order(matrices: Matrices, dt: Any, name: str) -> DescriptorSystem:
@@ -155,38 +194,87 @@ def _first_order(matrices: Matrices, dt: Any, name: str) -> DescriptorSystem:
         for key in filter(None, map(matrices.spelling, "DE")):
             if key.islower() and "A" in matrices.variables:
                 warn(f"{path}: the variable {key} was taken as the model's {key.upper()}")
-    A, E = _aligned(A, E)
+    (A, E), _ = _aligned(A, E)
     C, D = matrices.optional("C"), matrices.optional("D")
     if 0 in np.shape(A) and D is not None:
         D = as_matrix(D, "D")
         B, C = np.zeros((0, D.shape[1])), np.zeros((D.shape[0], 0))
     if C is None:
         C = _transposed_input(matrices, B, A)
-    if np.shape(D) in ((), (1,), (1, 1)) and D is not None and is_zero(D):
+    if _is_scalar_zero(D) or _is_damping(matrices, D, B, C):
         D = None
     return DescriptorSystem(A, B, C, D, E, dt, name=name)
 
 
-def _second_order(matrices: Matrices, name: str) -> SecondOrderSystem:
+def _is_scalar_zero(D: Any) -> bool:
+    return (
+        D is not None and not isinstance(D, NodalMatrix) and np.shape(D) in ((), (1,), (1, 1)) and is_zero(D)
+    )
+
+
+def _is_damping(matrices: Matrices, D: Any, B: Any, C: Any) -> bool:
+    """Whether D belongs to the second-order form that a file holds beside its first-order one."""
+    if np.ndim(D) != 2 or not (matrices.has("M") and matrices.has("K")):
+        return False
+    feedthrough = np.shape(C)[0] if np.ndim(C) == 2 else 1, np.shape(B)[1] if np.ndim(B) == 2 else 1
+    return np.shape(D) != feedthrough and np.shape(D) == np.shape(matrices.read("K"))
+
+
+def _second_order(
+    matrices: Matrices, name: str, additions: Additions, read_map: Callable[[], Array | None]
+) -> SecondOrderSystem:
+    source = matrices.source
+    M, D, K, labels = _structure(matrices, additions.damping)
+    rows = Rows(source, [M, K] if D is None else [M, D, K], lambda: read_map() if labels is None else labels)
+    signals: dict[str, Any] = {}
+    if additions.inputs is not None:
+        B, places = rows.selection(additions.inputs, "inputs")
+        signals["inputs"] = [f"f({place})" for place in places]
+        if matrices.has("B"):
+            warn(f"{source.path}: its B is not used, since inputs is given. If it is the damping, name it D.")
+    elif matrices.has("B"):
+        B = matrices.required("B")
+    else:
+        raise rows.without_ports()
+
+    Cp, Cv = matrices.optional("Cp", "C"), matrices.optional("Cv")
+    has_damping = matrices.optional("D", "E") is not None
+    if not has_damping and matrices.has("C") and np.shape(Cp) == M.shape:
+        raise source.error("C is square, so it could be the damping or the output; name it D or Cp")
+    if additions.outputs is not None or (additions.inputs is not None and Cp is None and Cv is None):
+        sensors, places = (
+            (B, places) if additions.outputs is None else rows.selection(additions.outputs, "outputs")
+        )
+        Cp, Cv, signals["outputs"] = sensors.T, None, [f"q({place})" for place in places]
+    if D is None:
+        warn(f"{source.path}: there is no damping matrix D, so the model is undamped. damping= adds one.")
+    elif matrices.has("E"):
+        warn(f"{source.path}: E was taken as the damping matrix")
+    if Cp is None and Cv is None:
+        Cp = _transposed_input(matrices, B, M)
+
+    if additions and not rows.is_free.all():
+        free = np.flatnonzero(rows.is_free)
+        M, D, K = (None if X is None else X[free][:, free] for X in (M, D, K))
+        B = port_matrix(B, "B", rows.size, 0)[free]
+        Cp, Cv = (None if C is None else port_matrix(C, "C", rows.size, 1)[:, free] for C in (Cp, Cv))
+    return SecondOrderSystem(M, D, K, B, Cp, Cv, name=name, **signals)
+
+
+def _structure(matrices: Matrices, damping: Any) -> tuple[Matrix, Matrix | None, Matrix, Array | None]:
+    """M, D and K, checked and in one numbering, and the labels of their rows if they carry any."""
     source = matrices.source
     if matrices.has("D") and matrices.has("E"):
         raise source.error("beside M and K, both D and E could be the damping; keep one")
     if matrices.has("C") and matrices.has("Cp"):
         raise source.error("it holds both C and Cp; name the damping D and the position output Cp")
-    D = matrices.optional("D", "E")
-    if np.shape(D) in ((), (1,), (1, 1)) and D is not None and not isinstance(D, NodalMatrix) and is_zero(D):
-        D = 0
-    M, D, K = _aligned(matrices.required("M"), D, matrices.required("K"))
-    B, Cp, Cv = matrices.required("B"), matrices.optional("Cp", "C"), matrices.optional("Cv")
-    if D is None and matrices.has("C") and np.shape(Cp) == np.shape(M):
-        raise source.error("C is square, so it could be the damping or the output; name it D or Cp")
-    if D is None:
-        warn(f"{source.path}: there is no damping matrix D, so the model is undamped")
-    elif matrices.has("E"):
-        warn(f"{source.path}: E was taken as the damping matrix")
-    if Cp is None and Cv is None:
-        Cp = _transposed_input(matrices, B, M)
-    return SecondOrderSystem(M, D, K, B, Cp, Cv, name=name)
+    (M, D, K), labels = _aligned(matrices.required("M"), matrices.optional("D", "E"), matrices.required("K"))
+    if D is None or _is_scalar_zero(D):
+        K, M = square_matrices({"K": K, "M": M})
+        D = None if D is None else 0 * K
+    else:
+        K, D, M = square_matrices({"K": K, "D": D, "M": M})
+    return M, D if damping is None else with_damping(M, D, K, damping), K, labels
 
 
 def _transposed_input(matrices: Matrices, B: Matrix, square: Matrix) -> Matrix:
@@ -195,7 +283,10 @@ def _transposed_input(matrices: Matrices, B: Matrix, square: Matrix) -> Matrix:
     return C
 
 
-def _aligned(*matrices: Any) -> list[Any]:
+def _aligned(*matrices: Any) -> tuple[list[Any], Array | None]:
+    """The matrices in one numbering, and its labels if they carry any."""
     nodal = [M for M in matrices if isinstance(M, NodalMatrix)]
-    common = iter(on_common_labels(nodal) if nodal else ())
-    return [next(common) if isinstance(M, NodalMatrix) else M for M in matrices]
+    if not nodal:
+        return list(matrices), None
+    labels = common_labels(nodal)
+    return [on_labels(M, labels) if isinstance(M, NodalMatrix) else M for M in matrices], labels

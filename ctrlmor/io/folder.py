@@ -5,14 +5,17 @@ from __future__ import annotations
 import errno
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import warn
+from .fem import calculix
 from .source import Source
+from .text import PACKED, plain_name, plain_suffix
 
-_ABAQUS = {"STIF": "K", "MASS": "M", "DMPV": "D"}
-_ROLE = r"(?P<role>MCA|MCB|MA|MB|MC|CP|CV|DT|TS|[ABCDEKM]|(?:STIF|MASS|DMPV)\d*)"
-_SUFFIX = r"(?:\.(?:mtx|mm|csv|tsv|txt|dat|asc|mat|np[yz]|hb|rb|[rc][sur]a|matrix))?(?:\.gz)?"
+_PROGRAM_NAMES = {"STIF": "K", "MASS": "M", "DMPV": "D", "STI": "K", "MAS": "M"}  # Abaqus, then CalculiX
+_ROLE = r"(?P<role>MCA|MCB|MA|MB|MC|CP|CV|DT|TS|[ABCDEKM]|(?:STIF|MASS|DMPV)\d*|(?<=\.)(?:STI|MAS))"
+_SUFFIX = rf"(?:\.(?:mtx|mm|csv|tsv|txt|dat|asc|mat|np[yz]|hb|rb|[rc][sur]a|matrix))?(?:{PACKED})?"
 
 
 def _matches(path: Path, suffix: str) -> list[tuple[str, str, Path]]:
@@ -25,13 +28,37 @@ def _matches(path: Path, suffix: str) -> list[tuple[str, str, Path]]:
         match = pattern.fullmatch(file.name)
         if match and not file.name.startswith(".") and file.suffix != ".m" and not file.is_dir():
             role = match["role"].upper()
-            found.append((match["stem"] or "", _ABAQUS.get(role[:4], role), file))
+            found.append((match["stem"] or "", _PROGRAM_NAMES.get(role[:4], role), file))
     return found
 
 
 def input_files(path: Path) -> list[Path]:
     """Every file that loading this path may read."""
+    path = model_path(path)
     return [path] if path.is_file() else [file for _, _, file in _matches(path, _SUFFIX)]
+
+
+def model_path(path: Path) -> Path:
+    """The input deck of a job, or any file that CalculiX wrote for it, stands for the job."""
+    name = plain_name(path).rpartition(".")[0]
+    if not (name and path.is_file() and plain_suffix(path) in (*calculix.SUFFIXES, ".dof", ".inp")):
+        return path
+    job = path.with_name(name)
+    return job if not job.exists() and _matches(job, _SUFFIX) else path
+
+
+def row_maps(files: Iterable[Path]) -> list[Path]:
+    """The files that list the node of each row: job.dof, job.mapping or job_K.mapping beside these matrices."""
+    found = set()
+    for file in files:
+        name = re.sub(_SUFFIX + "$", "", file.name, count=1, flags=re.IGNORECASE)
+        job = re.sub(rf"[._-]?{_ROLE}$", "", name, count=1, flags=re.IGNORECASE)
+        stems = f"{re.escape(name)}|{re.escape(job) or '.+'}"
+        pattern = re.compile(rf"(?:{stems})(?i:\.(?:dof|mapping)(?:{PACKED})?)")
+        found |= {
+            other for other in file.parent.iterdir() if pattern.fullmatch(other.name) and other.is_file()
+        }
+    return sorted(found)
 
 
 def members(source: Source) -> dict[str, Path]:

@@ -16,6 +16,7 @@ from .text import Line, lines, shown
 TYPE_LINE = re.compile(r"\s*([RCPI][SUHZR][AE])((?:\s+\d{1,30}){3,4})\s*$", re.IGNORECASE | re.ASCII)
 
 _FORMAT = re.compile(r"\((?:(-?\d)P,?)?(\d{0,4})(?:I|ES?|D|F|G)([1-9]\d?)(?:\.(\d\d?)(?:E\d)?)?\)", re.ASCII)
+_FIELD = re.compile(r" *([-+]?)(\d+\.?\d*|\.\d+)([EeDdQq][-+ ]?\d+|[-+]\d{3})?", re.ASCII)
 _SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric", "U": "general", "R": "general"}
 
 
@@ -67,6 +68,7 @@ def _section(
 ) -> tuple[Array, Array]:
     """`count` numbers and the line of each."""
     scale, per_line, width = int(layout[1] or 0), int(layout[2] or 1) or 1, int(layout[3])
+    decimals = 0 if "I" in layout[0] else int(layout[4] or 0)
     parts, numbers, done = [np.zeros(0)], [np.zeros(0, int)], 0
     while done < count:
         cells: list[Line] = []
@@ -75,7 +77,7 @@ def _section(
             if not line:
                 raise source.error(f"it ends after {done} of the {count} {what}; the file is truncated")
             expected = min(per_line, count - done)
-            cells += [(line, cell) for cell in _fields(source, line, text, expected, width)]
+            cells += [(line, cell) for cell in _fields(source, line, text, expected, width, decimals)]
             done += expected
         values = plain_rows([cell for _, cell in cells])
         if values is None or values.shape[1] != 1:
@@ -88,11 +90,24 @@ def _section(
     return np.concatenate(parts), np.concatenate(numbers)
 
 
-def _fields(source: Source, line: int, text: str, count: int, width: int) -> list[str]:
-    """Full fields touch, and then only their columns tell them apart. Many writers ignore the columns."""
-    cells, text = text.split(), text.rstrip()
-    if len(cells) != count and len(text) == count * width:
-        cells = [text[start : start + width].strip() for start in range(0, len(text), width)]
+def _fields(source: Source, line: int, text: str, count: int, width: int, decimals: int) -> list[str]:
+    """The numbers in their columns, as Fortran reads them. Many writers ignore the columns, and use blanks."""
+    cells, end = text.split(), count * width
+    columns = [_FIELD.fullmatch(text, start, start + width) for start in range(0, end, width)]
+    ends_there = not text[end : end + 1].strip()
+    if all(columns) and len(text) >= end and (ends_there or len(cells) != count):
+        return [_fortran_number(field, decimals) for field in columns if field]
+    if len(cells) != count and len(text.rstrip()) == end:
+        cells = [text[start : start + width].strip() for start in range(0, end, width)]
     if len(cells) != count or not all(cells):
         raise source.error(f"expected {count} numbers of {width} characters, but found {shown(text)}", line)
     return cells
+
+
+def _fortran_number(field: re.Match[str], decimals: int) -> str:
+    """Without a point, the last digits are the decimals. A blank in the exponent stands for its plus."""
+    sign, digits, exponent = field.groups("")
+    if decimals and "." not in digits:
+        digits = digits.zfill(decimals)
+        digits = f"{digits[:-decimals]}.{digits[-decimals:]}"
+    return sign + digits + (exponent and "E" + exponent.lstrip("EeDdQq").strip())

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +14,8 @@ import numpy as np
 from ..linalg.matrices import Array
 from .source import Source, Variable, Variables, promoted
 
+_SHUFFLE, _DEFLATE, _CHECKSUM = _FILTERS = 2, 1, 3  # HDF5's codes, in the order in which they are applied
+_CHUNK_BYTES = 4096  # what HDF5 spends on each chunk that it reads, however small
 _NUMERIC = {"double", "single", "logical"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 
 
@@ -80,8 +84,28 @@ def _array(source: Source, node: Any) -> Array:
     if any(part.kind not in "biufc" for part in ([node.dtype[0], node.dtype[1]] if pair else [node.dtype])):
         raise source.error(f"{node.name} does not hold numbers")
     source.allow(node.shape, max(math.prod(node.shape), math.prod(node.chunks or ())) * (16 if pair else 8))
+    if node.chunks:
+        _check_chunks(source, node)
     values = np.asarray(node[()])
     return promoted(values["real"], values["imag"]) if pair else values
+
+
+def _check_chunks(source: Source, node: Any) -> None:
+    """HDF5 unpacks a chunk to whatever size it has, so each is tried first with a limit."""
+    count = math.prod(-(-length // step) for length, step in zip(node.shape, node.chunks, strict=True))
+    source.allow((), _CHUNK_BYTES * count)
+    settings = node.id.get_create_plist()
+    filters = [settings.get_filter(k)[0] for k in range(settings.get_nfilters())]
+    if filters != [code for code in _FILTERS if code in filters]:
+        raise source.error(f"{node.name} is packed by a method that MATLAB does not use; save it with gzip")
+    size = math.prod(node.chunks) * node.dtype.itemsize
+    for corner in itertools.product(*map(range, [0] * node.ndim, node.shape, node.chunks)):
+        stored = node.id.get_chunk_info_by_coord(corner)
+        source.allow((), stored.size)
+        if stored.size and _DEFLATE in filters and not stored.filter_mask >> filters.index(_DEFLATE) & 1:
+            unpacked = zlib.decompressobj().decompress(node.id.read_direct_chunk(corner)[1], size + 1)
+            if len(unpacked) != size:
+                raise ValueError("a chunk does not unpack to its stated size")
 
 
 def _sparse(source: Source, group: Any, height: int, name: str) -> Any:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..linalg.matrices import dense
+from ..linalg.matrices import dense, is_zero
 from ..linalg.memory import require_memory
 from ..systems.base import MatrixSystem
 from ..systems.convert import as_system
@@ -26,6 +27,7 @@ VERSION_KEY = "ctrlmor_format"
 
 _INFO_KEY = "ctrlmor_info"
 _PREFIX = "structured_"
+_VALUE_BYTES = 100  # what one value of the JSON takes as a Python object
 _SECOND_ORDER = ("M", "D", "K", "B", "Cp", "Cv")
 
 
@@ -92,7 +94,9 @@ def restore(source: Source, variables: Variables, dt: Any) -> Any:
         raise source.error(f"{VERSION_KEY} is not a format version, or {_INFO_KEY} is missing")
     Ts = matrices.required("Ts")
     with source.decoding("the saved model"):
-        info = json.loads(variables[_INFO_KEY].read())
+        text = variables[_INFO_KEY].read()
+        source.allow((), len(text) + _VALUE_BYTES * sum(map(text.count, ",[{")))
+        info = json.loads(text)
         unspecified = info["timebase_open"] and not np.any(Ts)
         return _rebuilt(matrices, info, timebase(matrices, dt, unspecified))
 
@@ -107,20 +111,41 @@ def _rebuilt(matrices: Matrices, info: dict[str, Any], dt: Any) -> Any:
     system = _descriptor(matrices, "", dt, labels)
     model = system._realization()
     if info["class"] == "reduced":
-        values, known = decoded(info["report"]), {item.name for item in fields(ReductionReport)}
+        values = decoded(info["report"], _tally(matrices.source))
+        known = {item.name for item in fields(ReductionReport)}
         report = ReductionReport(**{key: value for key, value in values.items() if key in known})
+        if model.E is None and not model.is_complex:
+            # A StateSpace holds everything dense, except a D of zeros.
+            _allow_dense(matrices.source, model.A, model.B, model.C, *([] if is_zero(model.D) else [model.D]))
         repr(report)  # raises now, and not at the first print, if a field has the wrong type
         result = reduced_system(model, dt, report, structured, **labels)
     elif info["class"] == "statespace" and model.E is None and not model.is_complex:
         parts = model.A, model.B, model.C, model.D
-        size = sum(16 * M.shape[0] * M.shape[1] for M in parts)
-        require_memory(size, f"{matrices.source.path}: its StateSpace", "Save it as a DescriptorSystem.")
+        _allow_dense(matrices.source, *parts)
         result = ct.StateSpace(*map(dense, parts), dt, remove_useless_states=False, **labels)
     else:
         return system
     if isinstance(result, ct.StateSpace) and len(info.get("states", ())) == result.nstates > 0:
         result.set_states(info["states"])
     return result
+
+
+def _tally(source: Source) -> Callable[[int], None]:
+    """A function that adds up sizes in bytes, and refuses the one that takes the sum above the limit."""
+    total = 0
+
+    def allow(size: int) -> None:
+        nonlocal total
+        total += size
+        source.allow((), total)
+
+    return allow
+
+
+def _allow_dense(source: Source, *matrices: Any) -> None:
+    sizes = [8 * M.shape[0] * M.shape[1] for M in matrices]
+    require_memory(2 * sum(sizes), f"{source.path}: its StateSpace", "Save it as a DescriptorSystem.")
+    source.allow((), max(sizes))
 
 
 def _descriptor(matrices: Matrices, prefix: str, dt: Any, labels: dict[str, Any]) -> DescriptorSystem:
@@ -133,8 +158,15 @@ def _structured(matrices: Matrices, info: dict[str, Any], dt: Any) -> MatrixSyst
     if info["form"] == "second_order":
         return SecondOrderSystem(*(matrices.required(_PREFIX + name) for name in _SECOND_ORDER), **labels)
     if info["form"] == "polynomial":
+        allow = _tally(matrices.source)  # there may be any number of terms
+
+        def term(name: str) -> Any:
+            M = matrices.required(_PREFIX + name)
+            allow(8 * (M.size + max(M.shape)))
+            return M
+
         A, C = (
-            [matrices.required(f"{_PREFIX}{name}{i}") for i in range(count)]
+            [term(f"{name}{i}") for i in range(count)]
             for name, count in zip("AC", info["terms"], strict=True)
         )
         return PolynomialSystem(A, matrices.required(_PREFIX + "B"), C, **labels)

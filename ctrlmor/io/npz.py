@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import io
 import math
 import zipfile
 from collections.abc import Callable, Iterator
@@ -16,12 +17,19 @@ from ..linalg.matrices import Array, Matrix
 from .source import Source, Variable, Variables, promoted
 
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
+_LONGEST_HEADER = 10_000  # bytes; NumPy's own limit
 
 
 def _array(source: Source, file: IO[bytes], name: str) -> Array:
     formats = np.lib.format
     old = formats.read_magic(file) == (1, 0)
-    shape, fortran, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(file)
+    prefix = file.read(2 if old else 4)
+    if (
+        length := int.from_bytes(prefix, "little")
+    ) > _LONGEST_HEADER:  # NumPy would read it all, then refuse it
+        raise ValueError(f"its header claims {length} bytes")
+    header = io.BytesIO(prefix + file.read(length))
+    shape, fortran, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(header)
     if dtype.kind not in "biufcSU":
         raise source.error(
             f"{name} holds Python objects or records, which are never unpickled. Save arrays of numbers; "
@@ -53,6 +61,11 @@ def open_npz(source: Source) -> Iterator[Variables]:
             raise source.error("this archive holds no NumPy arrays. Unpack it, or save a spreadsheet as CSV.")
 
         def part(name: str) -> Array:
+            # For any other method, zipfile unpacks a whole block at once, however large that is.
+            if archive.getinfo(name + ".npy").compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise source.error(
+                    f"{name} is compressed by a method that NumPy does not use; zip it with deflate"
+                )
             with archive.open(name + ".npy") as member:
                 return _array(source, member, name)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -31,22 +31,30 @@ def encoded(value: Any) -> Any:
     raise TypeError(f"the report holds a {type(value).__name__}, which cannot be saved")
 
 
-def decoded(value: Any) -> Any:
+def decoded(value: Any, allow: Callable[[int], None]) -> Any:
+    """`allow` is told the bytes that an array will take, and may refuse them."""
     match value:
         case list():
-            return tuple(map(decoded, value))
+            return tuple(decoded(item, allow) for item in value)
         case {"$array": [dtype, shape, items]}:
             if dtype not in _ARRAY_TYPES.values():
                 raise ValueError(f"unknown array type {dtype!r}")
-            return np.array(decoded(items), dtype).reshape(shape)
+            entries = decoded(items, allow)
+            if not all(
+                isinstance(entry, str if dtype == "str" else int | float | complex) for entry in entries
+            ):
+                raise ValueError(f"an array of {dtype} holds something else")
+            if dtype == "str":  # each entry takes the room of the longest
+                allow(4 * len(entries) * max(map(len, entries), default=0))
+            return np.array(entries, dtype).reshape(shape)
         case {"$map": pairs}:
-            return dict(decoded(pairs))
+            return dict(decoded(pairs, allow))
         case {"$complex": parts}:
-            return complex(*decoded(parts))
+            return complex(*decoded(parts, allow))
         case {"$float": text}:
             return float(text)
         case dict():
-            return {key: decoded(item) for key, item in value.items()}
+            return {key: decoded(item, allow) for key, item in value.items()}
     return value
 
 

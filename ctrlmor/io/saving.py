@@ -65,10 +65,14 @@ def save(path: str | os.PathLike[str], sys: Any, *, drive: str | None = None, re
         write(file, sys)
 
 
+def is_subcircuit(path: Path) -> bool:
+    return path.suffix.lower() in _SUBCIRCUITS
+
+
 def writer_for(path: Path, drive: Any = None, reference: Any = 50) -> Callable[[IO[bytes], Any], object]:
     """The function that writes a system in the format that the suffix asks for."""
     suffix, writers = path.suffix.lower(), {".mat": _write_mat, ".npz": write_npz}
-    if suffix in _SUBCIRCUITS:
+    if is_subcircuit(path):
         return lambda file, sys: file.write(subcircuit_text(sys, path.stem, drive, reference).encode("ascii"))
     if suffix not in writers:
         raise ValueError(

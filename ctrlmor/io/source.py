@@ -24,6 +24,14 @@ class FileError(ValueError):
     """A fault in a file. The message names the file."""
 
 
+class IncompleteModelError(FileError):
+    """A sound file that holds matrices, but not all that a model needs."""
+
+
+class MissingExtraError(FileError, ImportError):
+    """A format whose reader is an optional dependency that is not installed."""
+
+
 @dataclass(frozen=True)
 class Variable:
     """A named item of a file, read only if it is needed.
@@ -50,6 +58,9 @@ class Source:
 
     def error(self, cause: str, line: int | None = None) -> FileError:
         return FileError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def missing_extra(self, what: str, extra: str) -> MissingExtraError:
+        return MissingExtraError(f'{self.path}: {what} needs another package: pip install "ctrlmor[{extra}]"')
 
     def allow(self, shape: Sequence[int], size: float, line: int | None = None) -> None:
         """Refuse an array of this shape and this many bytes, unless it is within the limits and fits."""

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import gzip
 import itertools
+import lzma
+import re
 from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import Any
 
 from .source import Source
 
 Line = tuple[int, str]
 
+PACKED = r"\.(?:gz|bz2|xz)"  # the suffix of a compressed file
+
 _BLOCK = 2**21
+_UNPACKERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](?:1AY&SY|\x17rE)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,9 +36,21 @@ _LOOKALIKES = str.maketrans(
 )
 
 
+def plain_name(path: Path) -> str:
+    """The name of a file, without the suffix of its compression."""
+    return re.sub(PACKED + "$", "", path.name, flags=re.IGNORECASE)
+
+
+def plain_suffix(path: Path) -> str:
+    return "." + plain_name(path).lower().rpartition(".")[2]
+
+
 def _wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
+            return encoding
+    for pattern, encoding in ((rb"(?:[^\0].\0\0)+", "utf-32-le"), (rb"(?:\0\0.[^\0])+", "utf-32-be")):
+        if re.fullmatch(pattern, head[:16], re.DOTALL):
             return encoding
     even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
     if min(even, odd) == 0 and 4 * max(even, odd) > len(head[:200]):
@@ -36,7 +60,9 @@ def _wide_encoding(head: bytes) -> str | None:
 
 def _chunks(source: Source) -> Iterator[bytes]:
     with open(source.path, "rb") as file, source.decoding("the text"):
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        stream = next(
+            (unpack(file) for magic, unpack in _UNPACKERS.items() if re.match(magic, file.peek(10))), file
+        )
         chunk, total = stream.read(min(_BLOCK, 2**16)), 0  # most callers want only the first lines
         encoding = _wide_encoding(chunk)
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
@@ -45,7 +71,7 @@ def _chunks(source: Source) -> Iterator[bytes]:
             if total > source.max_bytes:
                 source.allow((), total)
             yield decoder.decode(chunk).encode() if decoder else chunk
-            chunk = stream.read(_BLOCK)
+            chunk = stream.read(min(_BLOCK, source.max_bytes - total + 1))
         if decoder:
             decoder.decode(b"", final=True)
 
@@ -55,9 +81,7 @@ def blocks(source: Source) -> Generator[bytes]:
     pending: list[bytes | memoryview] = []
     for chunk in _chunks(source):
         if b"\0" in chunk:
-            raise source.error(
-                "it is binary or damaged: not text, and not a MAT (-v6 or later) or NumPy file"
-            )
+            raise source.error("it is binary or damaged: not text, and not a MAT, NumPy, OP4 or .full file")
         end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
         if end:
             yield b"".join([*pending, memoryview(chunk)[:end]])

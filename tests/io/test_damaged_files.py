@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import json
+import lzma
 import struct
 import tracemalloc
 import zipfile
@@ -42,6 +44,14 @@ def mat_header(rows, columns):
     return MAT_HEADER + struct.pack("<II", 14, len(body)) + body
 
 
+def level_4():
+    file = io.BytesIO()
+    scipy.io.savemat(
+        file, {"A": sp.csc_array([[-1.0, 1j], [0, -2]]), "B": [[1], [2]], "t": "text"}, format="4"
+    )
+    return file.getvalue()
+
+
 def plain_mat():
     file = io.BytesIO()
     model = {"A": sp.csc_array([[-1.0, 1j], [0, -2]]), "B": [[1], [2]], "C": [[1.0, 0.0]], "note": "text"}
@@ -57,6 +67,7 @@ CLAIMS = {
     "rows.rua": b"title\n3 1 1 1\nRUA 1000000000000 1000000000000 1 0\n(3I8) (3I8) (3E20.12)\n",
     "rows.npy": npy_header((10**12, 1)),
     "dense.npz": zipped(A=npy_header((10**6, 10**6))),
+    "rows.sti": b"1 1 0.5\n1000000000000 1000000000000 0.5\n",
     "dense.mat": mat_header(10**6, 10**6),
 }
 
@@ -93,6 +104,57 @@ def test_limits_are_adjustable_and_count_unpacked_bytes(tmp_path):
             load_matrix(path, max_bytes=10**5)
 
 
+def hdf5_with_a_swollen_chunk(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        dataset = file.create_dataset("A", (1, 1), "f8", chunks=(1, 1), compression="gzip")
+        dataset.id.write_direct_chunk((0, 0), zlib.compress(bytes(10**7)))
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def archive_of(content, method):
+    def write(path):
+        with zipfile.ZipFile(path, "w", method) as archive:
+            archive.writestr("A.npy", content + bytes(10**7))
+
+    return write
+
+
+def with_report(details):
+    def write(path):
+        arrays = dict(np.load(DATA / "format_1.npz"))
+        info = json.loads(str(arrays["ctrlmor_info"]))
+        info["report"]["details"] = {"swollen": details}
+        with open(path, "wb") as file:
+            np.savez_compressed(file, **arrays | {"ctrlmor_info": json.dumps(info)})
+
+    return write
+
+
+SWOLLEN = {
+    "chunk": (hdf5_with_a_swollen_chunk, "does not unpack to its stated size"),
+    "bzip2 member": (archive_of(npy_header((1, 1)), zipfile.ZIP_BZIP2), "NumPy does not use"),
+    "header": (archive_of(b"\x93NUMPY\x02\x00" + struct.pack("<I", 10**7), zipfile.ZIP_DEFLATED), "claims"),
+    "strings": (with_report({"$array": ["str", [2001], ["x" * 20_000] + [""] * 2000]}), "raise max_bytes"),
+    "lists": (with_report([[]] * 50_000), "raise max_bytes"),
+    "xz": (lambda path: path.write_bytes(lzma.compress(b"* note\n" * 10**6, preset=0)), "raise max_bytes"),
+}
+
+
+@pytest.mark.parametrize("name", SWOLLEN)
+def test_max_bytes_bounds_what_is_unpacked(tmp_path, name):
+    write, message = SWOLLEN[name]
+    write(tmp_path / "model")
+    read = load if name in ("strings", "lists") else load_matrix
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=message):
+            read(tmp_path / "model", max_bytes=10**6)
+        assert tracemalloc.get_traced_memory()[1] < 8e6
+    finally:
+        tracemalloc.stop()
+
+
 SAMPLES = {
     "table.csv": b'title\n"a";b;c\n1,5;2e3;-3\n4;5,25;6+1i\n',
     "table.txt": b"# note\n1.5 2D3 -3\n4 5.25 6\n",
@@ -104,6 +166,10 @@ SAMPLES = {
     "pairs.mtx": b"1 1 5.0\n2 1 -2.0\n1 2 4.0\n",
     "K.rsa": b"title\n3 1 1 1 0\nRSA 2 2 3 0\n(3I2) (3I2) (1P3E8.1)\n 1 3 4\n 1 2 2\n 4.0E+00-1.0E+00 3.0E+00\n",
     "vector.npy": npy_header((2,)) + bytes(16),
+    "K.sti": b"1 1 5.0\n1 2 -2.0\n2 2 4.0\n",
+    "K.pch": b"DMIG,K,0,6,2,0,,,2\nDMIG,K,7,2,,7,1,-2.0\n,7,2,4.+3\n"
+    b"DMIG    K       7       1               7       1       5.\n",
+    "level4.mat": level_4(),
     "plain.mat": plain_mat(),
     "saved.mat": (DATA / "format_1.mat").read_bytes(),
     "saved.npz": (DATA / "format_1.npz").read_bytes(),

@@ -34,6 +34,8 @@ def write(folder, files):
     [
         boeing(),
         boeing().replace("\n", "\r\n"),
+        boeing("RSA", "(3I2) (4I2) (3F6.2)", " 1 3 4\n 1 2 2     7\n   400  -100  3.00  card 3\n"),
+        boeing("RSA", "(3I2) (3I2) (1P,3D9.1)", " 1 3 4\n 1 2 2\n 0.4D 001-1.0D 000 30.0D-01\n"),
         boeing("rsa", "(3I1) (3I1) (1P,3D8.1)", "134\n122\n 4.0D+00-1.0D+00 3.0D+00\n"),
         boeing("RSA", "(2I3) (2I3) (1P2F6.1)", "  1  3\n  4\n  1  2\n  2\n  40.0 -10.0\n  30.0\n"),
         boeing(

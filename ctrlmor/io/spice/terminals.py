@@ -29,6 +29,10 @@ class Terminal:
 
 def terminals(system: MatrixSystem, drive: Any, reference: Any) -> list[Terminal]:
     """One port for each input. Labels like i(a) and v(a) say what the signals are, or else `drive` does."""
+    if system.isdtime(strict=True):
+        raise ValueError(f"a subcircuit is continuous in time, but sys has dt={system.dt}")
+    if system._realization().is_complex:
+        raise ValueError("a subcircuit has real elements, but sys is complex; save it as .mat or .npz")
     count = system.ninputs
     if system.noutputs != count:
         raise ValueError(

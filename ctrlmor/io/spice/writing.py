@@ -34,10 +34,6 @@ _MEANINGS = {"current": "impedance", "voltage": "admittance", "wave": "S-paramet
 def subcircuit_text(sys: Any, name: str, drive: Any, reference: Any) -> str:
     system, report = as_system(sys), getattr(sys, "report", None)
     model = system._realization()
-    if system.isdtime(strict=True):
-        raise ValueError(f"a subcircuit is continuous in time, but sys has dt={system.dt}")
-    if model.is_complex:
-        raise ValueError("a subcircuit has real elements, but sys is complex; save it as .mat or .npz")
     ports = terminals(system, drive, reference)
     order = [port.output for port in ports]
     model = replace(model, C=model.C[order], D=model.D[order])

@@ -4,40 +4,19 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..linalg.matrices import Array, Matrix
-from .numerals import has_twins, mirrored, records, whole
-from .source import Source
-from .text import lines, shown
+from ...linalg.matrices import Array, Matrix
+from ..numerals import has_twins, mirrored, records, whole
+from ..source import Source
+from ..text import lines, shown
+from .dofs import NodalMatrix, as_labels, assembled
 
 # The uneven blanks tell such a line from one of a table with five columns.
 NODAL_LINE = re.compile(r"\s*-?\d+,\d+, +-?\d+,\d+, *[-+]?\d\.\d+[EeDd][-+]\d+\s*$")
 
-_DOFS = 2**20  # a (node, dof) pair is held as node * _DOFS + dof, which sorts the same way
 _BANNER_HINT = "Start it with '%%MatrixMarket matrix coordinate real general' (or symmetric)"
-
-
-@dataclass(frozen=True)
-class NodalMatrix:
-    """A matrix over the sorted (node, dof) pairs that its file mentions."""
-
-    matrix: Matrix
-    labels: Array
-
-
-def on_common_labels(matrices: Sequence[NodalMatrix]) -> list[Matrix]:
-    """The matrices with one numbering. A mass matrix, for one, leaves out the massless rotations."""
-    labels = np.unique(np.concatenate([item.labels for item in matrices]))
-    result = []
-    for item in matrices:
-        M, place = item.matrix, np.searchsorted(labels, item.labels)
-        result.append(sp.coo_array((M.data, (place[M.row], place[M.col])), shape=(len(labels),) * 2))
-    return result
 
 
 def read_abaqus(source: Source) -> NodalMatrix | Matrix:
@@ -57,27 +36,11 @@ def read_abaqus(source: Source) -> NodalMatrix | Matrix:
     table, numbers = records(source, body, width)
     if width == 3:
         return _coordinates(source, table, numbers)
-    rows, columns = (
-        whole(source, table[:, k], numbers, -(2**40), 2**40, "node") * _DOFS
-        + whole(source, table[:, k + 1], numbers, 0, _DOFS - 1, "degree of freedom")
-        for k in (0, 2)
-    )
+    rows, columns = (as_labels(source, table[:, k], table[:, k + 1], numbers) for k in (0, 2))
     labels, places = np.unique(np.concatenate([rows, columns]), return_inverse=True)
     rows, columns = places.reshape(2, -1)
-    M = _assembled(source, table[:, 4], rows, columns, numbers)
+    M = assembled(source, table[:, 4], rows, columns, numbers)
     return NodalMatrix(M if has_twins(rows, columns) else mirrored(source, M, "symmetric"), labels)
-
-
-def _assembled(source: Source, values: Array, rows: Array, columns: Array, numbers: Array) -> Matrix:
-    size = int(max(rows.max(), columns.max())) + 1
-    source.allow((size, size), 0, numbers[np.maximum(rows, columns).argmax()])
-    order = np.lexsort((rows, columns))
-    repeats = order[1:][(np.diff(rows[order]) == 0) & (np.diff(columns[order]) == 0)]
-    if len(repeats):
-        raise source.error(
-            "this entry was given before; the file must hold one matrix", numbers[repeats.min()]
-        )
-    return sp.coo_array((values, (rows, columns)), shape=(size, size))
 
 
 def _coordinates(source: Source, table: Array, numbers: Array) -> Matrix:
@@ -90,4 +53,4 @@ def _coordinates(source: Source, table: Array, numbers: Array) -> Matrix:
             f"it does not say whether its one triangle stands for a symmetric matrix. {_BANNER_HINT} and a "
             "line 'rows columns entries', or export it with FORMAT=MATRIX INPUT."
         )
-    return _assembled(source, table[:, 2], rows, columns, numbers)
+    return assembled(source, table[:, 2], rows, columns, numbers)

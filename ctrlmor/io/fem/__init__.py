@@ -1,0 +1,1 @@
+"""The exports of finite-element programs, and the ports and damping that they lack."""
