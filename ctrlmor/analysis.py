@@ -10,8 +10,10 @@ import numpy as np
 
 from .errors import warn
 from .linalg.matrices import Array
-from .methods.registry import COMMON_OPTIONS
-from .reduction import open_workspace, reduce_in, working
+from .pipeline.description import NOTICEABLE, harm_warning
+from .pipeline.problem import open_problem
+from .pipeline.registry import COMMON_OPTIONS
+from .reduction import reduce_in
 from .systems.axis import Band
 from .systems.convert import as_system
 from .systems.validation import as_count
@@ -42,23 +44,25 @@ class Analysis:
     ) -> None:
         self._system = as_system(sys)
         options = {"solver": solver, "executor": executor, "progress": progress}
-        self._work = work = open_workspace(self._system, options)
+        self._problem = problem = open_problem(self._system, options)
 
         def target() -> float:
-            values = work.current_parts(None).balancing.values
+            values = problem.surrogate(None).parts.balancing.values
             return max(1e-2 * values[_LEADING:].max(initial=0), 1e-9 * values.max(initial=0))
 
-        with working(work):
-            work.refine(None, target)
-            parts = work.current_parts(None)
+        with problem.working():
+            problem.refine(None, target)
+            surrogate = problem.surrogate(None)
+            parts = surrogate.parts
             values = parts.hankel_singular_values
-        if work.large:
-            surrogate = work.surrogate(None)
-            values = values[: max(1, np.count_nonzero(values > surrogate.accuracy))]
-            if not surrogate.converged:
-                warn("the surrogate has not converged, so only the first Hankel singular values are listed")
+        if not surrogate.is_the_model:
+            values = values[: max(1, np.count_nonzero(values > surrogate.error))]
+        if not surrogate.converged:
+            warn("the surrogate has not converged, so only the first Hankel singular values are listed")
+        if surrogate.harm > NOTICEABLE:
+            warn(harm_warning(surrogate.harm))
         self.hankel_singular_values: Array = values.copy()
-        self.unstable_poles: Array = np.linalg.eigvals(parts.kept.A).astype(complex)
+        self.unstable_poles: Array = parts.kept_poles
 
     def reduce(
         self,
@@ -76,14 +80,16 @@ class Analysis:
         for key in COMMON_OPTIONS:
             if key in options:
                 raise TypeError(f"`{key}` is fixed for an analysis: pass it to analyze()")
-        return reduce_in(self._system, self._work, order, tol, method, band, match_dc, check, name, options)
+        return reduce_in(
+            self._system, self._problem, order, tol, method, band, match_dc, check, name, options
+        )
 
     def plot(self, order: int | None = None, *, ax: Any = None) -> ct.ControlPlot:
         """Plot the Hankel singular values, and mark which of them a model of `order` states keeps."""
         from .plots.orders import plot_singular_values
 
         order = None if order is None else as_count(order, "order")
-        fixed = self._work.current_parts(None).rest.order
+        fixed = self._problem.surrogate(None).parts.rest.order
         return plot_singular_values(self.hankel_singular_values, fixed, order, self._system.name, ax)
 
     def plot_errors(
@@ -98,8 +104,8 @@ class Analysis:
             m: np.array([self.reduce(order, method=m).report.error for order in counts]) for m in methods
         }
         values = np.append(self.hankel_singular_values, np.nan)
-        index = np.clip(counts - self._work.current_parts(None).rest.order, 0, len(values) - 1)
-        floor = values[index] / (self._work.gauge(None, True).norm or 1.0)
+        index = np.clip(counts - self._problem.surrogate(None).parts.rest.order, 0, len(values) - 1)
+        floor = values[index] / (self._problem.surrogate(None).measure(True).norm or 1.0)
         return plot_errors(counts, errors, floor, self._system.name, ax)
 
     def __repr__(self) -> str:

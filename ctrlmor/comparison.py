@@ -10,16 +10,19 @@ import control as ct
 import numpy as np
 
 from .errors import warn
-from .krylov.surrogate import WIDEST_BLOCK
 from .linalg.matrices import Array
-from .measures.norms import band_energy, h2_norm, is_stable
+from .measures.norms import band_energy, h2_norm
 from .measures.terminals import Samples, fastest_rate, ratio, sample_frequencies, slow_poles, system_response
-from .methods.judge import Judge
-from .methods.workspace import SPARSE_FROM
-from .reduction import working, workspace_for
+from .pipeline.description import NOTICEABLE, harm_warning
+from .pipeline.estimate import ErrorEstimate
+from .pipeline.problem import problem_for
+from .pipeline.verification import verify
+from .surrogate.projected import WIDEST_BLOCK
+from .surrogate.workspace import SPARSE_FROM
 from .systems.axis import Band, band_on_axis, from_native, to_radians
 from .systems.base import MatrixSystem
 from .systems.convert import as_system, require_same_timebase
+from .systems.decomposition import is_stable
 from .systems.realization import Realization
 from .systems.split import SplitSystem
 from .systems.standard import standard_form
@@ -51,8 +54,8 @@ class Comparison:
             _check_match(self._full, model)
         self.band = as_band(band)
         self._band = band_on_axis(self.band, self._full.dt)
-        self._work = workspace_for("compare", self._full, options, "band")
-        self._judge = Judge(self._work, self._band)
+        self._work = problem_for("compare", self._full, options, "band")
+        self._estimate = ErrorEstimate(self._work, self._band)
         self._many = min(self._full.noutputs, self._full.ninputs) > WIDEST_BLOCK or any(
             isinstance(model, SplitSystem) and model.nstates > SPARSE_FROM for model in self._reduced
         )
@@ -81,7 +84,7 @@ class Comparison:
 
     def relative_error(self, omega: Any) -> Array:
         """‖G(iω) - Gr(iω)‖₂ / ‖G(iω)‖₂, as an array (models, frequencies). `omega` is in rad/s."""
-        with working(self._work):
+        with self._work.working():
             full, *errors = self._samples.gains(
                 [self._samples.responses[0], *self._samples.errors], self._on_axis(omega)
             )
@@ -89,7 +92,7 @@ class Comparison:
 
     def global_error(self, omega: Any) -> Array:
         """‖G(iω) - Gr(iω)‖₂ / ‖G(0)‖₂, as an array (models, frequencies). `omega` is in rad/s."""
-        with working(self._work):
+        with self._work.working():
             return self._samples.gains(self._samples.errors, self._on_axis(omega)) / self._samples.dc_gain()
 
     def point_error(self, input: int | str = 0, omega: float = 0.0) -> Array:
@@ -107,7 +110,7 @@ class Comparison:
                 f"frequency, but they are {input!r} and {omega!r}"
             )
         index = labels.index(input) if isinstance(input, str) else input % len(labels)
-        with working(self._work):
+        with self._work.working():
             full, *reduced = self._samples.columns(index, nu[0])
         return labels[index], abs(full), abs(full - np.array(reduced))
 
@@ -116,10 +119,10 @@ class Comparison:
         """The reduced models as dense matrices, with the surrogate refined for each."""
         models = [system._dense("Comparing it as a reduced model") for system in self._reduced]
         models = [standard_form(model, self._band) for model in models]
-        with working(self._work):
+        with self._work.working():
             for model in models:
-                self._judge.settle(model, _MARGIN)
-        if self._work.large and not self._work.surrogate(self._band).converged:
+                self._estimate.settle(model, margin=_MARGIN)
+        if not self._work.surrogate(self._band).converged:
             warn("the surrogate of the full model has not converged, so the errors may be larger than shown")
         return models
 
@@ -129,18 +132,23 @@ class Comparison:
 
         With more than 64 inputs and outputs, or for a large `SplitSystem`, it is sampled over frequency.
         """
-        with working(self._work):
+        with self._work.working():
             if self._many:
                 return self._samples.relative_peaks(self._frequencies)
             return np.array([self._peak_error(model) for model in self._models])
 
     def _peak_error(self, model: Realization) -> float:
-        for round_ in range(_ROUNDS):
-            if measured := self._judge.measure(model, model, None, may_enrich=round_ < _ROUNDS - 1):
+        """The error that the full model confirms, once it no longer contradicts its surrogate."""
+        estimate = self._estimate
+        for _ in range(_ROUNDS):
+            found = verify(self._work.check, estimate, model, model)
+            surprise = found.surprise * estimate.measure.norm
+            if not (found.contradicts() and estimate.surrogate.learn(found.frequency, surprise)):
                 break
-            self._judge.settle(model, _MARGIN)
-        assert measured is not None
-        return measured.error
+            estimate.settle(model, margin=_MARGIN)
+        if found.surprise > max(found.expected / 4, NOTICEABLE):
+            warn(harm_warning(found.surprise))
+        return found.error
 
     @cached_property
     def h2(self) -> Array:
@@ -149,7 +157,7 @@ class Comparison:
         In continuous time without a band a shared D is left out of both norms, and a differing D gives inf.
         """
         self._require_few("h2")
-        with working(self._work):
+        with self._work.working():
             return np.array([self._energy_error(model) for model in self._models])
 
     def _require_few(self, what: str) -> None:
@@ -160,15 +168,15 @@ class Comparison:
             )
 
     def _energy_error(self, model: Realization) -> float:
-        window, part = self._judge.gauge.window, self._judge.comparable(model)
+        axis, part = self._estimate.measure.axis, self._estimate.comparable(model)
         if part is None:
             return np.inf
         if self._band is not None:
-            error, norm = band_energy(window, part)
+            error, norm = band_energy(axis, part)
         else:
-            reference, difference = window.reference.untracked(), window.reference - part
+            reference, difference = axis.reference.untracked(), axis.reference - part
             if not reference.discrete:
-                if np.linalg.norm(difference.D) > 1e-10 * window.size:
+                if np.linalg.norm(difference.D) > 1e-10 * axis.size:
                     return np.inf
                 reference, difference = (replace(M, D=0 * M.D) for M in (reference, difference))
             error, norm = h2_norm(difference) if is_stable(difference) else np.inf, h2_norm(reference)
@@ -219,18 +227,18 @@ class Comparison:
             omega = to_radians(self._sparse_grid(), self._full.dt)
         else:
             omega = Pictures(systems, self._dense_models(), self._band).omega
-            omega = omega[:: 1 + len(omega) // 40] if self._work.large else omega
+            omega = omega[:: 1 + len(omega) // 40] if self._work.is_large else omega
         errors = self.relative_error(omega) if kind == "relative" else self.global_error(omega)
         return terminals.plot_errors(omega, errors, kind, names[1:], ax)
 
     def _dense_models(self) -> list[Realization]:
         """The full model, or its surrogate if it is large, and then the reduced ones."""
         reduced = self._models
-        return [self._work.current_parts(self._band).whole, *reduced]
+        return [self._estimate.surrogate.parts.whole, *reduced]
 
     def _sparse_grid(self) -> Array:
         """The few frequencies at which a model with many terminals is drawn."""
-        with working(self._work):
+        with self._work.working():
             nu = self._frequencies[self._frequencies > 0]
         ends = (nu[0], nu[-1]) if self._band else (nu[0] / 10, nu[-1] * 10)
         return np.union1d(nu, np.geomspace(*ends, int(np.clip(1e6 / self._full.nstates, 2, 24))))
@@ -238,7 +246,7 @@ class Comparison:
     def _sampled_gains(self) -> tuple[Array, list[Array]]:
         """Frequencies in rad/s; the gain of every model with many terminals, and then of every error."""
         nu, samples = self._sparse_grid(), self._samples
-        with working(self._work):
+        with self._work.working():
             curves = list(samples.gains([*samples.responses, *samples.errors], nu))
         return to_radians(nu, self._full.dt), curves
 

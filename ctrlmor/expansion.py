@@ -6,7 +6,7 @@ from typing import Any
 
 from .errors import warn
 from .methods.projection.optimal_point import CRITERIA, find_point
-from .reduction import open_workspace, working
+from .pipeline.problem import open_problem
 from .systems.convert import as_system
 from .systems.validation import as_choice, as_count
 
@@ -55,8 +55,8 @@ def optimal_point(sys: Any, criterion: str = "op", order: int | None = None, sid
     """
     criterion, sides = as_choice(criterion, "criterion", CRITERIA), as_choice(sides, "sides", (1, 2))
     order = None if order is None else as_count(order, "order", 1)
-    work = open_workspace(as_system(sys), {})
-    with working(work):
+    work = open_problem(as_system(sys), {})
+    with work.working():
         search = find_point(work, criterion, order, sides)
     for doubt in search.doubts:
         warn(doubt)

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from .errors import warn
-from .linalg.threads import serial_blas
-from .methods.auto import auto
-from .methods.driver import Outcome, run
-from .methods.protocol import Request
-from .methods.registry import COMMON_OPTIONS, METHODS, check_options
-from .methods.workspace import SPARSE_FROM, Workspace
-from .progress import Progress
-from .systems.axis import Band, band_on_axis
+from .pipeline.auto import auto
+from .pipeline.loop import run
+from .pipeline.outcome import Outcome
+from .pipeline.problem import Problem, open_problem
+from .pipeline.registry import METHODS, check_options
+from .pipeline.svdmor import svdmor
+from .systems.axis import Band, band_on_axis, to_radians
 from .systems.base import MatrixSystem
 from .systems.convert import as_system
 from .systems.descriptor import DescriptorSystem
 from .systems.polynomial import polynomial_like
 from .systems.reduced import reduced_system
 from .systems.report import ReductionReport
+from .systems.request import Request
 from .systems.validation import as_band, as_choice, as_count, as_flag, as_positive
 
 DEFAULT_TOL = 1e-3
@@ -102,47 +99,13 @@ def reduce(
     (2500, True, True)
     """
     system = as_system(sys)
-    work = open_workspace(system, options)
-    return reduce_in(system, work, order, tol, method, band, match_dc, check, name, options)
-
-
-def open_workspace(system: MatrixSystem, options: dict[str, Any]) -> Workspace:
-    """A workspace that follows the options common to all methods, which are taken out of `options`."""
-    solver, executor, progress = (options.pop(key, None) for key in COMMON_OPTIONS)
-    if solver is not None and not callable(solver):
-        raise TypeError(f"solver must be a function of the shift s, not {solver!r}")
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
-            "For Dask, pass client.get_executor()."
-        )
-    bar = Progress(None if progress is None else as_flag(progress, "progress"))
-    return Workspace(system._form(), system.dt, solver, executor, bar)
-
-
-def workspace_for(caller: str, system: MatrixSystem, options: dict[str, Any], *keywords: str) -> Workspace:
-    """`open_workspace` for a function that takes no further options, besides its own `keywords`."""
-    work = open_workspace(system, options)
-    if options:
-        valid = ", ".join([*keywords, *COMMON_OPTIONS])
-        raise TypeError(f"{caller} has no option {next(iter(options))!r}; it takes {valid}")
-    return work
-
-
-@contextmanager
-def working(work: Workspace) -> Iterator[None]:
-    """Sets BLAS up for the work, and frees the factors and the progress bar afterwards."""
-    try:
-        with serial_blas(work.order <= SPARSE_FROM or (work.large and work.is_sparse)):
-            yield
-    finally:
-        work.progress.close()
-        work.solver.clear()
+    problem = open_problem(system, options)
+    return reduce_in(system, problem, order, tol, method, band, match_dc, check, name, options)
 
 
 def reduce_in(
     system: MatrixSystem,
-    work: Workspace,
+    problem: Problem,
     order: Any,
     tol: Any,
     method: Any,
@@ -152,7 +115,7 @@ def reduce_in(
     name: Any,
     options: dict[str, Any],
 ) -> Any:
-    """`reduce`, in a workspace that may have done some of the work already."""
+    """`reduce`, for a problem that may have done some of the work already."""
     method, band = as_choice(method, "method", ("auto", *METHODS, *_ALIASES)), as_band(band)
     if order is None and tol is None and options.get("poles") is not None:
         order = np.size(options["poles"])
@@ -171,32 +134,44 @@ def reduce_in(
         check_options(method, options, ())
     else:
         METHODS[method].check(request, options)
-    spent = work.factorizations
-    with working(work):
-        if work.order == 0:
-            method, options = "balanced", {}
-        outcome = auto(work, request) if method == "auto" else run(work, request, method, options)
-        return finish(system, work, outcome, band, name, work.factorizations - spent)
+    spent = problem.factorizations
+    with problem.working():
+        outcome = _reduce_by(method, problem, request, options)
+        return finish(system, problem, outcome, band, name, problem.factorizations - spent)
+
+
+def _reduce_by(method: str, problem: Problem, request: Request, options: dict[str, Any]) -> Outcome:
+    if problem.order == 0:
+        return run(problem, request, "balanced")
+    if method == "auto":
+        return auto(problem, request)
+    if method == "svdmor":
+        return svdmor(problem, request, **options)
+    return run(problem, request, method, options)
 
 
 def finish(
     system: MatrixSystem,
-    work: Workspace,
+    problem: Problem,
     outcome: Outcome,
     band: Band | None = None,
     name: str | None = None,
     factorizations: int = 0,
 ) -> Any:
     """Report, warn, name and wrap."""
-    measured = outcome.measurement
+    found = outcome.verification
+    reach = found and found.accurate_up_to
     report = ReductionReport(
         method=outcome.method,
-        original_order=work.order,
+        original_order=problem.order,
         order=outcome.model.order,
-        error=None if measured is None else measured.error,
-        error_kind=None if measured is None else "exact" if measured.exact else "sampled",
+        error=outcome.error,
+        error_kind=None if found is None else "exact" if found.exact else "sampled",
         error_bound=outcome.bound,
+        certified_error=None if found is None else found.certified,
+        accurate_up_to=reach if reach in (None, np.inf) else float(to_radians(reach, system.dt)),
         stable=outcome.stable,
+        original_stable=outcome.original_stable,
         converged=outcome.converged,
         factorizations=factorizations,
         points=outcome.points,
@@ -204,7 +179,7 @@ def finish(
         band=band,
         system_name=system.name,
         notes=(*outcome.notes, *outcome.doubts),
-        details=outcome.candidate.details,
+        details=outcome.remarks.details,
     )
     labels = {
         "name": name or f"{system.name}$reduced",
@@ -212,12 +187,14 @@ def finish(
         "outputs": system.output_labels,
     }
     structured: MatrixSystem | None = None
-    if (form := outcome.candidate.structured) is not None and form.degree == work.form.degree > 1:
+    if (form := outcome.structured) is not None and form.degree == problem.form.degree > 1:
         structured = polynomial_like(system, form.coefficients, form.B, form.outputs, **labels)
     elif form is not None:
         kept = form.linearised()
         structured = DescriptorSystem(kept.A, kept.B, kept.C, kept.D, kept.E, system.dt, **labels)
-    result = reduced_system(outcome.model, system.dt, report, structured, work.maps(outcome.model), **labels)
+    result = reduced_system(
+        outcome.model, system.dt, report, structured, problem.maps(outcome.model), **labels
+    )
     for doubt in outcome.doubts:
         warn(doubt)
     return result

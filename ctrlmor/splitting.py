@@ -16,7 +16,8 @@ from .linalg.singular import Triplets, all_above
 from .linalg.threads import serial_blas
 from .methods.terminals.remainder import Remainders
 from .methods.terminals.shifts import as_shifts, chebyshev_shifts, optimal_shifts
-from .methods.workspace import Workspace
+from .surrogate.forms import sparsified
+from .surrogate.workspace import SPARSE_FROM
 from .systems.base import DENSIFY_LIMIT, MatrixSystem
 from .systems.convert import as_system
 from .systems.realization import Realization
@@ -104,7 +105,8 @@ def _plain_model(system: MatrixSystem) -> Realization:
             "shift_split needs a model in continuous time that has states. "
             "reduce(sys, method='svdmor') and method='shifting' take the others."
         )
-    model = Workspace(system._form()).model
+    form = system._form()
+    model = (sparsified(form) if system.nstates > SPARSE_FROM else form).linearised()
     if is_diagonal(model.mass) and (e := model.mass.diagonal()).all():
         right = 1 / np.sqrt(abs(e))
         left = right * abs(e) / e

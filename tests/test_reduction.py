@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import ctrlmor
 from ctrlmor import progress
-from ctrlmor.methods.registry import METHODS
 from ctrlmor.models import heat, mass_spring_chain
+from ctrlmor.pipeline.registry import METHODS
 
 ONE = np.ones((2, 1))
 

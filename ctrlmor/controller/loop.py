@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..measures.norms import is_stable
-from ..methods.workspace import Workspace
+from ..errors import warn
+from ..linalg.matrices import Array
+from ..pipeline.description import NOTICEABLE, harm_warning
+from ..pipeline.problem import Problem, open_problem
+from ..surrogate.base import Surrogate
 from ..systems.base import MatrixSystem
 from ..systems.convert import require_same_timebase
-from ..systems.decomposition import Decomposition, decompose
+from ..systems.decomposition import Decomposition, is_stable
 from ..systems.feedback import channels, closed_loop
 from ..systems.realization import Realization
 
@@ -35,18 +38,40 @@ def proper(parts: Decomposition, name: str) -> Decomposition:
 
 
 def small_parts(system: MatrixSystem, name: str, discrete: bool) -> Decomposition:
-    model = replace(system._dense(f"Using it as the {name}"), discrete=discrete)
-    return proper(decompose(model.tracked()), name)
+    """A controller or a reduced model, decomposed in a way that the check finds harmless."""
+    system._dense(f"Using it as the {name}")  # raises if it is too large
+    problem = open_problem(system, {})
+    return _checked_parts(problem.dense_surrogate(None), name, discrete)
 
 
-def plant_parts(work: Workspace, discrete: bool) -> Decomposition:
-    """The plant or its surrogate as it stands. A static plant takes the timebase of the loop."""
-    parts = proper(work.current_parts(None), "plant")
+def plant_parts(work: Problem, discrete: bool) -> Decomposition:
+    """The plant or its surrogate as it stands."""
+    return _checked_parts(work.surrogate(None), "plant", discrete)
+
+
+def _checked_parts(surrogate: Surrogate, name: str, discrete: bool) -> Decomposition:
+    """A static model takes the timebase of the loop."""
+    parts = proper(surrogate.parts, name)
+    if surrogate.harm > NOTICEABLE:
+        warn(harm_warning(surrogate.harm, name))
     if parts.stable.discrete == discrete:
         return parts
     return replace(
         parts, stable=replace(parts.stable, discrete=discrete), kept=replace(parts.kept, discrete=discrete)
     )
+
+
+def unseen_poles(work: Problem) -> Array:
+    """The unstable poles that were found in a large plant, but that its surrogate does not have."""
+    parts = work.surrogate(None).parts
+    return work.stability(None).missing_from(parts.kept_poles, work.form.discrete)
+
+
+def unexamined_poles(work: Problem) -> str | None:
+    """What a verdict on the loop must assume of the plant, if not all of its poles are accounted for."""
+    if work.surrogate(None).is_the_model or work.stability(None).stable:
+        return None
+    return "this assumes that the plant has no unstable pole that was not found: its matrices allow no proof of that"
 
 
 class Loop:

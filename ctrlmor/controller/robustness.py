@@ -10,22 +10,22 @@ import numpy as np
 
 from ..errors import warn
 from ..linalg.matrices import Array, gains
-from ..measures.gauge import counterpart
+from ..measures.error import counterpart
 from ..measures.norms import peak_gain
-from ..measures.peaks import Peak, certified_peak, sampled_peak
-from ..methods.workspace import Workspace
-from ..reduction import working, workspace_for
+from ..measures.on_axis import BandResponse
+from ..measures.peaks import PROVED_TO, Peak, proved_peak, sampled_peak
+from ..pipeline.estimate import ErrorEstimate
+from ..pipeline.problem import Problem, problem_for
+from ..pipeline.verification import verify
 from ..systems.axis import beside_axis, to_radians
 from ..systems.convert import as_system, require_same_timebase
 from ..systems.decomposition import Decomposition
 from ..systems.feedback import minimal_form
 from ..systems.realization import Realization
-from ..systems.window import Window
-from .loop import plant_parts, require_fit, small_parts, stable_loop
+from .loop import plant_parts, require_fit, small_parts, stable_loop, unexamined_poles, unseen_poles
 
 _SHARE = 0.02  # of the peak, that the uncertainty of a surrogate may add to it
 _SMALL_PEAK = 1e-2  # a lower peak need not be known more closely than this one
-_CERTIFIED = 1 + 2e-6  # the true peak exceeds a certified one by less than this factor
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,8 +115,8 @@ def check_controller(plant: Any, rom: Any, controller: Any, **options: Any) -> C
     require_fit(controller, "controller", plant, (plant.ninputs, plant.noutputs))
     dt = next((system.dt for system in (plant, rom, controller) if system.dt is not None), 0)
     require_same_timebase(controller, "controller", dt, "rom")
-    work = workspace_for("check_controller", plant, options)
-    with working(work):
+    work = problem_for("check_controller", plant, options)
+    with work.working():
         return _verdict(
             work, small_parts(rom, "rom", bool(dt)), small_parts(controller, "controller", bool(dt)), dt
         )
@@ -126,15 +126,15 @@ def _refusal(reason: str) -> ControllerCheck:
     return ControllerCheck(0.0, math.nan, reason)
 
 
-def _verdict(work: Workspace, rom: Decomposition, controller: Decomposition, dt: Any) -> ControllerCheck:
-    Gr, K = minimal_form(rom).untracked(), minimal_form(controller).untracked()
+def _verdict(work: Problem, rom: Decomposition, controller: Decomposition, dt: Any) -> ControllerCheck:
+    Gr, K = minimal_form(rom, rom.stable).untracked(), minimal_form(controller).untracked()
     if (nominal := stable_loop(Gr, K)) is None:
         return _refusal(
             "the controller does not stabilise the reduced model itself.\n"
             "The loop is u = -K y: check the sign of the controller, then the design."
         )
     KS = nominal.minus_KS
-    uncertainty = _settle(work, Gr, KS) if work.large else 0.0
+    uncertainty = _settle(work, Gr, KS)
     if math.isinf(uncertainty):
         warn("the surrogate of the plant has not converged, so the loop cannot be shown to be stable")
         return _refusal(
@@ -147,13 +147,19 @@ def _verdict(work: Workspace, rom: Decomposition, controller: Decomposition, dt:
                 f"the {name} has {len(side.hidden)} unstable or boundary poles that no input moves or no "
                 "output sees.\nNo feedback can stabilise them."
             )
-    if (peak := _peak(parts, Gr, KS, certify=True)) is None:
+    if len(unseen := unseen_poles(work)):
+        return _refusal(
+            f"the plant has an unstable pole at {unseen[0]:.4g} that its inputs and outputs hardly show.\n"
+            "No feedback can stabilise it."
+        )
+    if (peak := _peak(parts, Gr, KS, prove=True)) is None:
         return _refusal(
             f"the unstable and boundary poles of the plant ({parts.kept.order}) and of the reduced model "
             f"({rom.kept.order}) differ,\nin number, place or residue, so the small-gain test does not apply. "
             "method='balanced' keeps them exactly."
         )
-    size = peak.value * _CERTIFIED + uncertainty
+    size = peak.value + uncertainty
+    size = max(size, 1.0) if size * PROVED_TO > 1 else size  # too near to one to be told from it
     # Poles on the boundary agree only to a tolerance, which a loop that barely damps them can feel.
     holds = stable_loop(minimal_form(parts), K) is not None
     if size < 1 and not holds:
@@ -161,15 +167,13 @@ def _verdict(work: Workspace, rom: Decomposition, controller: Decomposition, dt:
             "the loop around the plant has a pole on the stability boundary, or within rounding of it."
         )
     margin, omega = 1 / size if size else math.inf, float(to_radians(peak.frequency, dt))
-    return ControllerCheck(margin, omega, _explanation(margin, omega, holds, work.large))
+    return ControllerCheck(margin, omega, _explanation(margin, omega, holds, unexamined_poles(work)))
 
 
-def _explanation(margin: float, omega: float, holds: bool, large: bool) -> str:
+def _explanation(margin: float, omega: float, holds: bool, assumption: str | None) -> str:
     figures = f"The margin is {margin:.3g}, smallest at {omega:.4g} rad/s"
     if margin > 1:
-        caveat = (
-            "\nThe plant is large: poles that its inputs and outputs do not show were not examined." * large
-        )
+        caveat = "" if assumption is None else f"\nBut {assumption}."
         return (
             f"the controller stabilises the full plant.\n{figures}: the model error could be that many times "
             f"larger.{caveat}"
@@ -182,27 +186,26 @@ def _explanation(margin: float, omega: float, holds: bool, large: bool) -> str:
     )
 
 
-def _peak(parts: Decomposition, Gr: Realization, KS: Realization, certify: bool = False) -> Peak | None:
+def _peak(parts: Decomposition, Gr: Realization, KS: Realization, prove: bool = False) -> Peak | None:
     """The peak of (G - Gr) K S; None if G - Gr has no finite norm."""
     if (other := counterpart(parts, Gr)) is None:
         return None
-    window = Window(parts.stable, None)
+    axis = BandResponse(parts.stable, None)
 
     def gain(nu: Array) -> Array:
-        points = window.points(nu)
+        points = axis.points(nu)
         return gains((parts.stable.response(points) - other.response(points)) @ KS.response(points))
 
-    grid = window.grid(other, KS)
+    grid = axis.grid(other, KS)
     peak = sampled_peak(gain, grid)
-    if not certify or not peak.value:
+    if not prove or not peak.value:
         return peak
-    order = parts.balancing.order_within(1e-7 * peak.value / peak_gain(KS).value)
-    return certified_peak(gain, grid, (parts.balancing.truncate(order) - other) @ KS, peak)
+    return proved_peak(gain, grid, axis.all_poles(other, KS), None, peak)
 
 
-def _settle(work: Workspace, Gr: Realization, KS: Realization) -> float:
+def _settle(work: Problem, Gr: Realization, KS: Realization) -> float:
     """Refine the surrogate; return what its remaining error may add to the peak, or inf."""
-    surrogate, effort = work.surrogate(None), peak_gain(KS).value
+    effort, estimate = peak_gain(KS).value, ErrorEstimate(work, None)
 
     def peak() -> Peak:
         return _peak(plant_parts(work, Gr.discrete), Gr, KS) or Peak(0.0, 0.0)
@@ -211,10 +214,18 @@ def _settle(work: Workspace, Gr: Realization, KS: Realization) -> float:
         return _SHARE * max(peak().value, _SMALL_PEAK) / effort if effort else np.inf
 
     work.refine(None, target)
-    if work.large and surrogate.converged and (nu := peak().frequency) and not surrogate.exhausted:
-        if abs(nu) <= abs(surrogate.snapshot.poles).max(initial=0):
-            surrogate.extend([beside_axis(nu)])
+    surrogate = work.surrogate(None)
+    if surrogate.is_the_model:
+        return surrogate.error * effort
+    if surrogate.converged and not surrogate.has_proof:
+        # Where the loop is most sensitive, and wherever the plant contradicts it, the surrogate gets a point.
+        if 0 < abs(nu := peak().frequency) <= abs(surrogate.whole.poles).max(initial=0):
+            surrogate.examine([beside_axis(nu)])
         work.refine(None, target)
-    if not work.large:
-        return 0.0
-    return surrogate.accuracy * effort if surrogate.converged else math.inf
+    found = verify(work.check, estimate, Gr, Gr)
+    if found.contradicts() and surrogate.learn(found.frequency, found.surprise * estimate.measure.norm):
+        work.refine(None, target)
+        found = verify(work.check, estimate, Gr, Gr)
+    surrogate = work.surrogate(None)
+    error = surrogate.bound if surrogate.has_proof and surrogate.bound is not None else surrogate.error
+    return max(error, found.surprise * estimate.measure.norm) * effort if surrogate.converged else math.inf

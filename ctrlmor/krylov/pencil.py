@@ -19,12 +19,16 @@ Combine = Callable[[Array], Array]  # coefficients, one column each -> vectors, 
 
 @dataclass(frozen=True, eq=False)
 class Pencil:
-    """`model` is diag(rows) · the user's model · diag(columns), and `solver` solves with it."""
+    """`model` is diag(rows) · the user's model · diag(columns), and `solver` solves with it.
+
+    `states` lists where the states of its linearisation are among the user's, if not in the same order.
+    """
 
     model: Polynomial
     solver: Solver
     rows: Array | None = None
     columns: Array | None = None
+    states: Array | None = None
 
     @cached_property
     def hermitian(self) -> tuple[bool, ...]:
@@ -40,13 +44,15 @@ class Pencil:
 
     def scaled(self, rows: Array, columns: Array) -> Pencil:
         total = (rows, columns) if self.rows is None else (rows * self.rows, columns * self.columns)
-        return Pencil(self.model.scaled(rows, columns), ScaledSolver(self.solver, rows, columns), *total)
+        return Pencil(
+            self.model.scaled(rows, columns), ScaledSolver(self.solver, rows, columns), *total, self.states
+        )
 
     def dual(self) -> Pencil:
         """The first-order pencil with inputs and outputs exchanged."""
         return Pencil(self.model.linearised().dual().as_polynomial(), AdjointSolver(self.solver))
 
-    def evened(self) -> Pencil:
+    def equilibrated(self) -> Pencil:
         """Scaled on both sides alike, which changes no Galerkin projection, to an E with a unit diagonal."""
         coefficients = self.model.coefficients
         weight = abs(coefficients[-1].diagonal())
@@ -59,7 +65,7 @@ class Pencil:
         t = 1 / power_of_two(np.sqrt(weight))
         return self if t.max() <= 4 * t.min() else self.scaled(t, t)
 
-    def upright(self) -> Pencil:
+    def with_passive_signs(self) -> Pencil:
         """With the sign of each equation chosen as in a passive circuit: E ≥ 0 and A ≤ 0 on the diagonal."""
         signs = np.zeros(self.model.size)
         for M in self.model.coefficients[::-1]:
@@ -93,9 +99,9 @@ class Pencil:
         V = [right(block * rate**i) * columns for i, block in enumerate(np.split(reduced.V, d))]
         *chain, last = np.split(adjoint(reduced.W), d)
         W = [right(block / rate**i) / columns for i, block in enumerate(chain)] + [left(last) * rows]
-        return replace(
-            reduced, V=(V[0] if d == 1 else np.hstack(V)).T, W=(W[0] if d == 1 else np.hstack(W)).conj()
-        )
+        right_rows, left_rows = (rows[0] if d == 1 else np.hstack(rows) for rows in (V, W))
+        order = slice(None) if self.states is None else np.argsort(self.states)
+        return replace(reduced, V=right_rows[:, order].T, W=left_rows[:, order].conj())
 
 
 def first_order(pencil: Pencil) -> Pencil:

@@ -31,10 +31,16 @@ _HEAVY_FILL = 200  # factor entries per state at which nested dissection repays 
 
 @dataclass(frozen=True)
 class Factors:
-    """`solve(rhs, transpose)` for a 2-D right-hand side of the matrix's own dtype."""
+    """`solve(rhs, transpose)` for a 2-D right-hand side of the matrix's own dtype.
+
+    `negatives()` counts the negative eigenvalues of a real symmetric matrix, if the factors can tell.
+    `softness` is about the relative change of the entries that would make the matrix singular.
+    """
 
     solve: Callable[[Array, bool], Array]
     nbytes: int
+    negatives: Callable[[], int | None] = lambda: None
+    softness: float = 1.0
 
 
 Backend = Callable[[Matrix], Factors]
@@ -49,6 +55,12 @@ def lapack(K: Array) -> Factors:
     return Factors(lambda rhs, transpose: getrs(lu, pivots.copy(), rhs, trans=int(transpose))[0], lu.nbytes)
 
 
+def dense_negatives(K: Array) -> int:
+    """The negative eigenvalues of a Hermitian matrix, from the tridiagonal D of its LDLᴴ."""
+    D = la.ldl(K, hermitian=True)[1]
+    return int(np.count_nonzero(la.eigvalsh_tridiagonal(D.diagonal().real, abs(D.diagonal(1))) < 0))
+
+
 def superlu(K: Matrix, **options: Any) -> Factors:
     # SuperLU knows its fill only afterwards; this is the fill of a planar mesh, and 3-D ones have more.
     require_memory(K.nnz * np.log2(K.shape[0] + 1) * K.dtype.itemsize, "The sparse factorization", _WAY_OUT)
@@ -58,11 +70,21 @@ def superlu(K: Matrix, **options: Any) -> Factors:
         raise RuntimeError("structurally singular")
     lu = sla.splu(K, **options)
     size = lu.nnz * (K.dtype.itemsize + 4)
-    return Factors(lambda rhs, transpose: lu.solve(rhs, "T" if transpose else "N"), size)
+
+    def negatives() -> int | None:
+        """Pivots on the diagonal have the signs of the eigenvalues."""
+        return (
+            int(np.count_nonzero(lu.U.diagonal().real < 0)) if np.array_equal(lu.perm_r, lu.perm_c) else None
+        )
+
+    return Factors(lambda rhs, transpose: lu.solve(rhs, "T" if transpose else "N"), size, negatives)
 
 
-def superlu_symmetric(K: Matrix) -> Factors:
-    return superlu(K, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.001, options={"SymmetricMode": True})
+def superlu_symmetric(K: Matrix, threshold: float = 0.001) -> Factors:
+    """Pivots stay on the diagonal unless they are below this share of their column."""
+    return superlu(
+        K, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=threshold, options={"SymmetricMode": True}
+    )
 
 
 class Rslab:
@@ -113,7 +135,9 @@ class Rslab:
                 return np.array([factors.solve_transpose(np.ascontiguousarray(b)) for b in rhs.T]).T
             return factors.solve_many(np.ascontiguousarray(rhs))
 
-        return Factors(solve, size)
+        return Factors(
+            solve, size, lambda: factors.inertia[1] if self._symmetric and K.dtype == float else None
+        )
 
 
 def sparse_backends(pattern: Matrix, symmetric: bool) -> list[Backend]:

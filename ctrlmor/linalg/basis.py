@@ -31,8 +31,9 @@ class Basis:
             stop = min(start + self._chunk, self.size)
             yield slice(start, stop), chunk[: stop - start]
 
-    def rows(self) -> Array:
-        parts = [chunk for _, chunk in self._filled()]
+    def rows(self, first: int = 0) -> Array:
+        """The vectors from number `first` on."""
+        parts = [chunk[max(first - rows.start, 0) :] for rows, chunk in self._filled() if rows.stop > first]
         return parts[0] if len(parts) == 1 else np.vstack([np.empty((0, self.length), self.dtype), *parts])
 
     def inner(self, columns: Array) -> Array:
@@ -41,10 +42,11 @@ class Basis:
         return np.vstack([np.empty((0, columns.shape[1])), *parts])
 
     def combine(self, coefficients: Array) -> Array:
-        """The vectors V coefficients, one per row."""
+        """The vectors V coefficients, one per row. Fewer coefficients than vectors belong to the leading ones."""
         total = np.zeros((coefficients.shape[1], self.length), np.result_type(self.dtype, coefficients))
         for rows, chunk in self._filled():
-            total += coefficients[rows].T @ chunk
+            if len(own := coefficients[rows]):
+                total += own.T @ chunk[: len(own)]
         return total
 
     def add(self, vectors: Array, tolerance: float = DEFLATION) -> Array:

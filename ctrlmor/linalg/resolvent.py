@@ -7,12 +7,16 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
-from .matrices import Array, adjoint
-from .schur import triangular_form
+from .boundary import Entries
+from .graded import Part, graded_schur
+from .matrices import Array, adjoint, is_diagonal, scaled
+from .schur import is_schur, triangular_form, uncoupled_blocks
 
 Transfer = Callable[[Array], Array]  # points -> (points, outputs, inputs)
 
 _MODAL_CONDITION = 1e4  # eigenvectors may cost this factor in accuracy; beyond it the Schur form is used
+_STIFF = 1e8  # a pole this far below the norm of its matrix would lose half of its digits
+_FEW_STATES = 32  # so few are decomposed sooner than their blocks are found
 _BATCH = 2**21  # array entries in flight
 
 
@@ -29,16 +33,19 @@ class Resolvent:
             self._values, self._left, self._right = np.zeros(0), A, A
         elif not self._diagonalise_hermitian(A, E):
             if E is None:
-                self._decompose(A)
+                self._decompose(A, graded=True)
             else:
                 self._centre = centre
                 inverse = np.linalg.inv(centre * E - A)
-                self._decompose(inverse @ E)
+                self._decompose(inverse @ E, graded=False)
                 self._left = self._left @ inverse
 
     def _diagonalise_hermitian(self, A: Array, E: Array | None) -> bool:
         if not (np.array_equal(A, adjoint(A)) and (E is None or np.array_equal(E, adjoint(E)))):
             return False
+        if E is None and is_diagonal(A):
+            self._values, self._left, self._right = A.diagonal(), np.eye(len(A)), np.eye(len(A))
+            return True
         try:
             if E is not None:
                 pivots = abs(np.linalg.cholesky(E).diagonal()) ** 2
@@ -48,19 +55,27 @@ class Resolvent:
         except np.linalg.LinAlgError:
             return False
         self._left = adjoint(self._right)
-        return True
+        sizes = abs(self._values)
+        return E is not None or bool(sizes.min() * _STIFF >= sizes.max())
 
-    def _decompose(self, M: Array) -> None:
-        self._values, self._right = np.linalg.eig(M)
-        try:
-            with np.errstate(all="ignore"):
-                self._left = np.linalg.inv(self._right)
-                if np.linalg.norm(self._left, axis=1).max() < _MODAL_CONDITION:
-                    return
-        except np.linalg.LinAlgError:
-            pass
-        self._T, Q = triangular_form(M)
-        self._values, self._left, self._right = self._T.diagonal(), adjoint(Q), Q
+    def _decompose(self, M: Array, graded: bool) -> None:
+        """`graded` says that small eigenvalues of M must be accurate too."""
+        triangular = is_schur(M)
+        t = np.ones(len(M)) if triangular else la.lapack.dgebal(abs(M), scale=1, permute=0)[3]
+        M = scaled(M, 1 / t, t)
+        values, right, left, stiff = _eigenvectors(M)
+        scales = None
+        if stiff and graded and not triangular:
+            scales = graded_schur(Part.of(M), Entries.of(M), False)
+            M = la.block_diag(*(group.T for group in scales))
+            values, right, left, _ = _eigenvectors(M)
+        if left is None:
+            self._T, right = triangular_form(M)
+            values, left = self._T.diagonal(), adjoint(right)
+        if scales is not None:
+            left = left @ np.vstack([group.W for group in scales])
+            right = np.hstack([group.V for group in scales]) @ right
+        self._values, self._left, self._right = values, left / t, t[:, None] * right
 
     @property
     def poles(self) -> Array:
@@ -93,6 +108,40 @@ class Resolvent:
                 return (c @ states).reshape(p, len(points), m).transpose(1, 0, 2)
 
         return evaluate
+
+
+def _eigenvectors(M: Array) -> tuple[Array, Array, Array | None, bool]:
+    """The eigenvalues; the eigenvectors; their inverse, if it is safe to use; and whether M is stiff.
+
+    Uncoupled blocks of one size are decomposed together, which makes a modal model cheap.
+    """
+    n = len(M)
+    blocks = uncoupled_blocks(M) if n > _FEW_STATES else [np.arange(n)]
+    values, right, left = np.zeros(n, complex), np.zeros((n, n), complex), np.zeros((n, n), complex)
+    stiff = False
+    for size in {len(block) for block in blocks}:
+        states = np.array([block for block in blocks if len(block) == size])
+        index = states[:, :, None], states[:, None, :]
+        values[states], right[index] = np.linalg.eig(M[index])
+        slowest, largest = abs(values[states]).min(axis=1), abs(M[index]).max(axis=(1, 2))
+        stiff |= size > 2 and bool(np.any(slowest * _STIFF < largest))
+        if size == 2:
+            values[states] = _with_exact_product(values[states], M[index])
+        try:
+            left[index] = np.linalg.inv(right[index])
+        except np.linalg.LinAlgError:
+            left[index] = np.inf
+    return values, right, left if abs(left).max() < _MODAL_CONDITION else None, stiff
+
+
+def _with_exact_product(values: Array, blocks: Array) -> Array:
+    """The eigenvalues of 2-by-2 blocks, with one that is far smaller than the other taken from the determinant."""
+    order = np.argsort(abs(values), axis=1)
+    rows, small, large = np.arange(len(values)), order[:, 0], order[:, 1]
+    rows = rows[abs(values[rows, small]) * _MODAL_CONDITION < abs(values[rows, large])]
+    determinants = blocks[rows, 0, 0] * blocks[rows, 1, 1] - blocks[rows, 0, 1] * blocks[rows, 1, 0]
+    values[rows, small[rows]] = determinants / values[rows, large[rows]]
+    return values
 
 
 def _back_substitute(T: Array, b: Array, weights: Array, beta: Array) -> Array:

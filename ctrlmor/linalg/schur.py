@@ -1,13 +1,14 @@
-"""Schur forms: their eigenvalues, which of them are stable, and the split into two uncoupled blocks."""
+"""Schur forms: their eigenvalues, and their split into uncoupled blocks."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 
-from .matrices import EPS, Array, adjoint
+from .matrices import Array, Matrix, adjoint
 
-_ROUNDING = 16 * EPS  # backward error of a Schur form, relative to the matrix
+CLEAR = 1e-8  # a margin of this share of the matrix leaves a pole half of its digits
 
 
 def is_real_schur(A: Array) -> bool:
@@ -30,11 +31,21 @@ def schur_eigenvalues(T: Array) -> Array:
 
 
 def triangular_form(A: Array) -> tuple[Array, Array]:
-    """The complex Schur form T and Q of A = Q T Qᴴ."""
-    T, Q = (A, np.eye(len(A))) if is_real_schur(A) else la.schur(A)
-    if np.iscomplexobj(T) or not T.diagonal(-1).any():
-        return T.astype(complex), Q.astype(complex)
-    return la.rsf2csf(T, Q, check_finite=False)
+    """The complex Schur form T and Q of A = Q T Qᴴ. The poles of a real Schur form stay exactly as they are."""
+    T, Q = (A, np.eye(len(A))) if is_schur(A) else la.schur(A)
+    poles = schur_eigenvalues(T)
+    i = np.flatnonzero(T.diagonal(-1))
+    j = i + 1
+    # The eigenvector of each 2-by-2 block is (c, s), and one rotation makes it the first state.
+    upper, lower = T[i, j].real, T[j, i].real
+    total = abs(upper) + abs(lower)
+    c, s = np.sqrt(abs(upper) / total), 1j * np.sign(upper) * np.sqrt(abs(lower) / total)
+    T, Q = T.astype(complex), Q.astype(complex)
+    for M in (T, Q):
+        M[:, i], M[:, j] = M[:, i] * c + M[:, j] * s, M[:, i] * s + M[:, j] * c
+    c, s = c[:, None], s[:, None]
+    T[i], T[j] = c * T[i] - s * T[j], c * T[j] - s * T[i]
+    return np.triu(T, 1) + np.diag(poles), Q
 
 
 def stability_margin(poles: Array, discrete: bool) -> Array:
@@ -42,38 +53,48 @@ def stability_margin(poles: Array, discrete: bool) -> Array:
     return 1 - abs(poles) if discrete else -poles.real
 
 
-def stable_mask(T: Array, discrete: bool, scale: float = 0.0) -> Array:
-    """Which eigenvalues of a Schur form are stable beyond doubt.
-
-    Rounding moves a k-fold pole by eps^(1/k), so the sign of a real part is no test. An eigenvalue
-    is on the boundary if a rounding error in the matrix could carry it there. `scale` is the norm
-    of a larger matrix whose rounding errors T has inherited.
-    """
-    poles = schur_eigenvalues(T)
-    margin = stability_margin(poles, discrete)
-    size = max(np.linalg.norm(T, 1) if len(T) else 0.0, scale, float(discrete))
-    stable = margin > _ROUNDING * size
-    doubtful = stable & (margin < EPS**0.75 * size)
-    if not stable.all():
-        # A split multiple pole has one member on or beyond the boundary, near all the others.
-        nearest = abs(poles[:, None] - poles[~stable]).min(axis=1)
-        near = np.flatnonzero(stable & (nearest < EPS**0.125 * size))
-        doubtful[near[np.argsort(nearest[near])[: 16 + 4 * np.count_nonzero(~stable)]]] = True
-    if not doubtful.any():
-        return stable
-    U = triangular_form(T)[0]
-    for i in np.flatnonzero(doubtful):
-        outward = poles[i] / abs(poles[i]) if discrete else 1.0
-        on_the_way = (poles[i] + share * margin[i] * outward for share in (0.382, 1.0))
-        stable[i] = any(_distance_to_singular(U, point) > _ROUNDING * size for point in on_the_way)
-    pairs = np.flatnonzero(T.diagonal(-1))
-    stable[pairs] = stable[pairs + 1] = stable[pairs] & stable[pairs + 1]
-    return stable
+def is_schur(A: Array) -> bool:
+    return not np.tril(A, -1).any() or is_real_schur(A)
 
 
-def _distance_to_singular(U: Array, point: complex) -> float:
-    shifted = U - point * np.eye(len(U))
-    return float(la.lapack.ztrcon(shifted)[0] * np.linalg.norm(shifted, 1))
+def uncoupled_blocks(A: Matrix) -> list[Array]:
+    """The sets of states that A does not couple to each other."""
+    if not sp.issparse(A) and (len(A) < 2 or A[0, 1:].all()):
+        return [np.arange(len(A))] * bool(len(A))
+    labels = sp.csgraph.connected_components(sp.csr_array(A != 0), directed=False)[1]
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+def blockwise_schur(A: Array) -> tuple[Array, Array]:
+    """The Schur form T and Q, with each uncoupled block of A decomposed on its own."""
+    if is_schur(A):
+        return A, np.eye(len(A))
+    T, Q, start = np.zeros_like(A), np.zeros_like(A), 0
+    for block in uncoupled_blocks(A):
+        own, M = slice(start, start + len(block)), A[np.ix_(block, block)]
+        if np.array_equal(M, adjoint(M)):
+            values, Q[block, own] = np.linalg.eigh(M)
+            T[own, own] = np.diag(values)
+        else:
+            T[own, own], Q[block, own] = la.schur(M, check_finite=False)
+        start = own.stop
+    return T, Q
+
+
+def clearly_stable(A: Array, T: Array, Q: Array, discrete: bool) -> Array:
+    """For a balanced A = Q T Qᴴ, which states lie in blocks whose poles are too far inside for rounding to matter."""
+    margins, sizes = stability_margin(schur_eigenvalues(T), discrete), abs(A).sum(axis=0)
+    clear = np.ones(len(A), bool)
+    if not np.all(margins > CLEAR * sizes.max(initial=0)):
+        for block in uncoupled_blocks(A):
+            clear[block] = margins[Q[block].any(axis=0)].min() > CLEAR * sizes[block].max()
+    return clear
+
+
+def sylvester(S: Array, T: Array, R: Array) -> Array:
+    """X with S X - X T = R, for two Schur forms."""
+    X, scale, _ = la.get_lapack_funcs("trsyl", (S, T, R))(S, T, R, isgn=-1)
+    return X / scale
 
 
 def split_schur(T: Array, select: Array) -> tuple[tuple[Array, Array, Array], tuple[Array, Array, Array]]:
@@ -82,17 +103,12 @@ def split_schur(T: Array, select: Array) -> tuple[tuple[Array, Array, Array], tu
     Q, k = np.eye(n, dtype=T.dtype), int(np.count_nonzero(select))
     X = np.zeros((k, n - k), T.dtype)
     if 0 < k < n:
-        trsen, trsyl = la.get_lapack_funcs(("trsen", "trsyl"), (T,))
+        trsen = la.get_lapack_funcs("trsen", (T,))
         T, Q, *_, k, _, _, info = trsen(select.astype(np.int32), T, Q, job="N")
         if info:
             raise np.linalg.LinAlgError("two groups of poles are too close to be separated")
-        X = np.zeros((k, n - k), T.dtype)
-        if k < n:
-            X, scale, _ = trsyl(T[:k, :k], T[k:, k:], -T[:k, k:], isgn=-1)
-            X = X / scale
+        X = sylvester(T[:k, :k], T[k:, k:], -T[:k, k:]) if k < n else np.zeros((k, 0), T.dtype)
     first, second = Q[:, :k], Q[:, k:]
-    return (adjoint(first) - X @ adjoint(second), T[:k, :k], first), (
-        adjoint(second),
-        T[k:, k:],
-        second + first @ X,
-    )
+    selected = adjoint(first) - X @ adjoint(second), T[:k, :k], first
+    others = adjoint(second), T[k:, k:], second + first @ X
+    return selected, others

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import threading
+import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -13,7 +15,7 @@ import scipy.sparse as sp
 
 from ..errors import SingularPointError
 from ..progress import logger
-from .backends import Backend, Factors, lapack, sparse_backends
+from .backends import Backend, Factors, dense_negatives, lapack, sparse_backends, superlu_symmetric
 from .matrices import EPS, TINY, Array, Matrix, is_diagonal, nearly_equal, polynomial_at, simplest
 
 UserSolver = Callable[[complex], Callable[[Array, bool], Array]]
@@ -21,6 +23,9 @@ UserSolver = Callable[[complex], Callable[[Array, bool], Array]]
 _CACHE_BYTES = 2**29
 _CACHE_ENTRIES = 16
 _BACKWARD_ERROR = 1e-12  # componentwise, for our own factorizations
+_SINGULAR = (
+    8 * EPS
+)  # a matrix that so small a change of its entries makes singular has no solution worth having
 _USER_BACKWARD_ERROR = 1e-7  # normwise, since a user's solver may be iterative
 
 
@@ -36,12 +41,22 @@ class ShiftedSolver:
     """Factors P(s) on demand, checks each factorization, and keeps the latest ones.
 
     One factorization serves a point, its adjoint and, for real coefficients, its conjugate.
-    It may be used from several threads, and it pickles without its factors.
+    It may be used from several threads, and it pickles without its factors. A solver that is
+    `counted_with` another adds to that one's count, and is cleared with it.
     """
 
-    def __init__(self, coefficients: Sequence[Matrix], user: UserSolver | None = None) -> None:
+    def __init__(
+        self,
+        coefficients: Sequence[Matrix],
+        user: UserSolver | None = None,
+        counted_with: ShiftedSolver | None = None,
+    ) -> None:
         self.coefficients = tuple(coefficients)
-        self.factorizations = 0
+        self._made: list[complex] = [] if counted_with is None else counted_with._made
+        self._relatives: weakref.WeakSet[ShiftedSolver] = weakref.WeakSet()
+        if counted_with is not None:
+            counted_with._relatives.add(self)
+        self._pinned: set[complex] = set()
         self._user = user
         self.is_users = user is not None
         self._sparse = sp.issparse(coefficients[0])
@@ -51,6 +66,10 @@ class ShiftedSolver:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ShiftedSolver, (self.coefficients, self._user)
+
+    @property
+    def factorizations(self) -> int:
+        return len(self._made)
 
     def solve(self, point: complex, rhs: Array, adjoint: bool = False) -> Array:
         key = self._key(point)
@@ -72,13 +91,43 @@ class ShiftedSolver:
             K, size = self._assemble(point)
             _trial_solve(factors, K, size, point)
 
+    def has_factors(self, point: complex) -> bool:
+        return self._key(point) in self._cache
+
+    def softness(self, point: complex) -> float:
+        """About the relative change of the entries that would make the point a pole."""
+        return self._factors(self._key(point)).softness
+
+    def fill(self, point: complex) -> float:
+        """The entries of the factors for each row."""
+        return self._factors(self._key(point)).nbytes / 8 / self.coefficients[0].shape[0]
+
+    def negative_eigenvalues(self, point: float) -> int | None:
+        """Of a Hermitian P(point), by Sylvester's law of inertia; None if no factorization shows them."""
+        count = self._factors(self._key(point)).negatives()
+        if count is not None or self.is_users:
+            return count
+        self._made.append(point)
+        K = self._assemble(point)[0]
+        try:
+            return superlu_symmetric(K, 0.0).negatives() if self._sparse else dense_negatives(K)
+        except RuntimeError:
+            return None
+
+    def pin(self, point: complex) -> None:
+        """Keep the factors of this point until `clear`."""
+        self._pinned.add(self._key(point))
+
     def release(self, point: complex) -> None:
         with self._lock:
-            self._cache.pop(self._key(point), None)
+            if self._key(point) not in self._pinned:
+                self._cache.pop(self._key(point), None)
 
     def clear(self) -> None:
         with self._lock:
             self._cache.clear()
+        for relative in self._relatives:
+            relative.clear()
 
     def _key(self, point: complex) -> complex:
         point = simplest(point)
@@ -89,10 +138,10 @@ class ShiftedSolver:
             if point in self._cache:
                 self._cache.move_to_end(point)
                 return self._cache[point]
-            while len(self._cache) >= _CACHE_ENTRIES or (
-                sum(kept.nbytes for kept in self._cache.values()) > _CACHE_BYTES
-            ):
-                self._cache.popitem(last=False)
+            for oldest in [known for known in self._cache if known not in self._pinned]:
+                size = sum(kept.nbytes for kept in self._cache.values())
+                if len(self._cache) >= _CACHE_ENTRIES or size > _CACHE_BYTES:
+                    del self._cache[oldest]
         factors = self._factor_leading() if np.isinf(point) else self._factor(point)
         with self._lock:
             self._cache[point] = factors
@@ -139,7 +188,7 @@ class ShiftedSolver:
             if not diagonal.all():
                 raise singular
             return Factors(lambda rhs, transpose: rhs / diagonal, 0)
-        self.factorizations += 1
+        self._made.append(np.inf)
         try:
             return ShiftedSolver([E if self._real else E.astype(complex)])._factor(0.0)
         except SingularPointError:
@@ -148,7 +197,7 @@ class ShiftedSolver:
     def _factor(self, point: complex) -> Factors:
         K, size = self._assemble(point)
         with self._lock:
-            self.factorizations += 1
+            self._made.append(point)
             backends = [] if self._user else list(self._backends)
         if self._user is not None:
             return _checked_user_factors(self._user, point, K, size)
@@ -170,33 +219,37 @@ def _on_a_pole(point: complex) -> SingularPointError:
     )
 
 
-def _trial_solve(factors: Factors, K: Matrix, size: Matrix, point: complex) -> float:
-    """The componentwise backward error for a random right-hand side. Raises if K is singular."""
+def _trial_solve(factors: Factors, K: Matrix, size: Matrix, point: complex) -> tuple[float, float]:
+    """The componentwise backward error for a random right-hand side, and the softness. Raises if K is singular."""
     row_size = size @ np.ones((K.shape[0], 1))
     b = (row_size * np.random.default_rng(0).uniform(0.5, 1.5, row_size.shape)).astype(K.dtype)
     with np.errstate(all="ignore"):
         x = factors.solve(b, False)
         terms = size @ abs(x)
         if not np.isfinite(terms).all():
-            return np.inf
-        if abs(x).max() > 1 / np.sqrt(EPS) and _is_singular(factors, size, x):
+            return np.inf, 0.0
+        softness = 1 / abs(x).max()
+        if softness < np.sqrt(EPS):
+            softness = _softness(factors, size, x)
+        if not softness > _SINGULAR:
             raise _on_a_pole(point)
-        return float((abs(b - K @ x) / (terms + abs(b) + TINY)).max())
+        return float((abs(b - K @ x) / (terms + abs(b) + TINY)).max()), float(softness)
 
 
 def _verified(factors: Factors, K: Matrix, size: Matrix, point: complex, last: bool) -> Factors:
     """The factors, with iterative refinement if a trial solve shows that they need it."""
     for refinements in range(3):
         candidate = _refined(factors, K, refinements)
-        if (error := _trial_solve(candidate, K, size, point)) <= _BACKWARD_ERROR:
-            return candidate
+        error, softness = _trial_solve(candidate, K, size, point)
+        if error <= _BACKWARD_ERROR:
+            return replace(candidate, softness=softness)
     if last and error <= np.sqrt(EPS):
-        return candidate
+        return replace(candidate, softness=softness)
     raise RuntimeError(f"backward error {error:.1e}")
 
 
-def _is_singular(factors: Factors, size: Matrix, x: Array) -> bool:
-    """Whether rounding the entries of K could make it singular, judged from its near-null vectors.
+def _softness(factors: Factors, size: Matrix, x: Array) -> float:
+    """The relative change of its entries that would make K singular, judged from its near-null vectors.
 
     The ratio |yᵀKx| / |y|ᵀ|K||x| does not change with the units of the states or of the equations.
     """
@@ -204,7 +257,7 @@ def _is_singular(factors: Factors, size: Matrix, x: Array) -> bool:
     y = factors.solve(phases * (size.T @ np.ones(x.shape)), True)
     b = (size @ abs(x)) * (np.exp(-1j * np.angle(y)) if np.iscomplexobj(y) else np.sign(y))
     x = factors.solve(b, False)
-    return not np.sum(abs(y) * abs(b)) > 8 * EPS * np.sum(abs(y) * (size @ abs(x)))
+    return float(np.sum(abs(y) * abs(b)) / np.sum(abs(y) * (size @ abs(x))))
 
 
 def _refined(factors: Factors, K: Matrix, steps: int) -> Factors:
@@ -217,7 +270,7 @@ def _refined(factors: Factors, K: Matrix, steps: int) -> Factors:
             x = x + factors.solve(rhs - (K.T if transpose else K) @ x, transpose)
         return x
 
-    return Factors(solve, factors.nbytes)
+    return replace(factors, solve=solve)
 
 
 def _checked_user_factors(user: UserSolver, point: complex, K: Matrix, size: Matrix) -> Factors:

@@ -7,7 +7,7 @@ import scipy.linalg as la
 from slycot import _wrapper
 
 from .matrices import Array, adjoint
-from .schur import is_real_schur
+from .schur import is_real_schur, schur_eigenvalues, stability_margin, triangular_form
 
 
 def gramian_factor(A: Array, B: Array, discrete: bool = False) -> Array:
@@ -55,8 +55,31 @@ def _hammarling(T: Array, B: Array, discrete: bool) -> Array:
         trans="T",
         ldwork=64 * n,
     )
-    if status:
-        raise np.linalg.LinAlgError(
-            "a Gramian does not exist: a pole is unstable, or within rounding of the stability boundary"
-        )
-    return np.triu(U) * (gain / np.sqrt(rate) / scale)
+    return _graded_hammarling(T, B, discrete) if status else np.triu(U) * (gain / np.sqrt(rate) / scale)
+
+
+def _graded_hammarling(T: Array, B: Array, discrete: bool) -> Array:
+    """The same recursion with no threshold, for margins below a rounding error of the fastest pole."""
+    if np.any(stability_margin(schur_eigenvalues(T), discrete) <= 0):
+        raise np.linalg.LinAlgError("a Gramian does not exist: a pole is not stable")
+    U, Q = triangular_form(T)
+    n, B = len(U), adjoint(Q) @ B
+    Z = np.zeros((n, n), complex)
+    for k in range(n - 1, -1, -1):
+        pole, row, B = U[k, k], B[k], B[:k]
+        if not (size := la.norm(row)):
+            continue
+        loss = np.sqrt((1 - abs(pole)) * (1 + abs(pole)) if discrete else -2 * pole.real)
+        direction, Z[k, k] = row / size, size / loss
+        drive, coupling = B @ direction.conj(), U[:k, k] * Z[k, k]
+        if discrete:
+            shifted = np.eye(k) - pole.conjugate() * U[:k, :k]
+            Z[:k, k] = la.solve_triangular(shifted, loss * drive + pole.conjugate() * coupling)
+            left = pole * drive - loss * (U[:k, :k] @ Z[:k, k] + coupling)
+        else:
+            shifted = U[:k, :k] + pole.conjugate() * np.eye(k)
+            Z[:k, k] = -la.solve_triangular(shifted, loss * drive + coupling)
+            left = drive - loss * Z[:k, k]
+        B = B + np.outer(left - drive, direction)
+    Z = Q @ Z
+    return _square(np.hstack([Z.real, Z.imag]))

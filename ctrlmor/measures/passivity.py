@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-import scipy.sparse.linalg as sla
 
 from ..errors import SingularPencilError, SingularPointError, warn
 from ..krylov.pencil import Pencil
+from ..linalg.definite import is_semidefinite
 from ..linalg.matrices import (
     EPS,
     Matrix,
@@ -18,7 +18,6 @@ from ..linalg.matrices import (
     hermitian_part,
     is_hermitian,
     is_zero,
-    scaled,
 )
 from ..linalg.scales import frequency_scales
 from ..linalg.shifted import ShiftedSolver
@@ -31,25 +30,14 @@ from .norms import peak_gain
 
 _EXACT_UP_TO = 1000  # states of a sparse model
 _MOST_PORTS = 256
+_LAST_BITS = 4 * EPS
 _VIOLATION = 1e-8  # relative; a smaller one is rounding
 
 
 def _is_semidefinite(M: Matrix, noise: float = 0.0) -> bool:
-    """Whether a Hermitian M is positive semidefinite, up to rounding and to an absolute `noise`."""
+    """Up to the last bits of its entries, and to an absolute `noise`. A buckled structure misses by little more."""
     M = sp.csc_array(hermitian_part(M))
-    diagonal, sums = M.diagonal().real + noise, abs(M) @ np.ones(M.shape[0])
-    used = sums > 0
-    if np.any(diagonal[used] <= 0):
-        return False
-    if np.all(sums <= 2 * diagonal * (1 + 64 * EPS)):
-        return True
-    unit = 1 / np.sqrt(diagonal[used])
-    M = scaled(M[used][:, used], unit, unit) + sp.diags_array(noise * unit**2 + 1e3 * EPS)
-    try:  # without pivoting, the pivots have the signs of the eigenvalues
-        lu = sla.splu(sp.csc_array(M), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return False
-    return bool(np.array_equal(lu.perm_r, lu.perm_c) and np.all(lu.U.diagonal().real > 0))
+    return is_semidefinite(M + noise * sp.eye_array(M.shape[0]) if noise else M, rounding=_LAST_BITS)
 
 
 def _sum_without_noise(M: Matrix, N: Matrix) -> Matrix:
@@ -158,7 +146,8 @@ def is_passive(sys: Any) -> bool | None:
         )
     form = system._form()
     if has_passive_structure(form) or (
-        form.size and has_passive_structure(Pencil(form, ShiftedSolver(form.coefficients)).upright().model)
+        form.size
+        and has_passive_structure(Pencil(form, ShiftedSolver(form.coefficients)).with_passive_signs().model)
     ):
         return True
     if system.nstates <= _EXACT_UP_TO or not sp.issparse(form.coefficients[0]):

@@ -1,4 +1,4 @@
-"""The peak of a gain over frequency: found by sampling, and certified by a Hamiltonian matrix."""
+"""The peak of a gain over frequency: found by sampling, and proved by a fine grid or a Hamiltonian matrix."""
 
 from __future__ import annotations
 
@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.matrices import Array, adjoint
+from ..systems.axis import Band
 from ..systems.bilinear import to_continuous
 from ..systems.realization import Realization
-from ..systems.window import Gain
+from .on_axis import Gain
+from .sampling import Phase, inner_points, merged, share_seen
 
 _CANDIDATES = 8
 _ZOOM = np.linspace(0, 1, 13)
 _PRECISION = 1e-6
+PROVED_TO = 1 + 1e-3  # no peak is higher than a proved one by more than this factor
 
 
 class Peak(NamedTuple):
@@ -42,6 +45,32 @@ def sampled_peak(gain: Gain, grid: Array) -> Peak:
         if not open_.any():
             break
         low, high = nu[rows, left][open_], nu[rows, right][open_]
+    return best
+
+
+def proved_peak(gain: Gain, grid: Array, poles: Array, band: Band | None, start: Peak | None = None) -> Peak:
+    """The supremum of the gain of a rational function with these poles, to the factor `PROVED_TO`.
+
+    Intervals of the grid are cut until none can hold a higher peak. A grid with negative frequencies
+    belongs to a complex model.
+    """
+    best, real = start or sampled_peak(gain, grid), grid[0] >= 0
+    for sign in (1,) if real else (1, -1):
+
+        def side(nu: Array, sign: int = sign) -> Array:
+            return gain(sign * nu)
+
+        phase, nu = Phase(sign * poles, band, real), np.sort(abs(grid[sign * grid >= 0]))
+        phases, values = phase(nu), side(nu)
+        while 0 < best.value < np.inf:
+            level = PROVED_TO * max(best.value, values.max())
+            could_hide = np.maximum(values[:-1], values[1:]) > level * share_seen(np.diff(phases))
+            if not len(new := inner_points(nu, could_hide)):
+                break
+            nu, phases, values = merged(nu, new, (phases, phase), (values, side))
+        if values.max() > best.value * (1 + _PRECISION):
+            found = sampled_peak(side, nu)
+            best = Peak(found.value, sign * found.frequency)
     return best
 
 

@@ -106,9 +106,15 @@ def difference(first: Response, second: Response) -> Response:
     return lambda point: first(point) - second(point)
 
 
-def sampled_peak(response: Response, nu: Sequence[float] | Array, discrete: bool) -> tuple[float, float]:
-    """The largest gain and its frequency, with the neighbourhood of the best sample searched further."""
-    found = {float(x): gain_at(response, x, discrete) for x in nu}
+def sampled_peak(
+    response: Response, nu: Sequence[float] | Array, discrete: bool, found: dict[float, float] | None = None
+) -> tuple[float, float]:
+    """The largest gain and its frequency, with the neighbourhood of the best sample searched further.
+
+    All samples are recorded in `found`.
+    """
+    found = {} if found is None else found
+    found.update({float(x): gain_at(response, x, discrete) for x in nu})
     for last in (False, False, False, True):
         grid = sorted(x for x in found if not np.isnan(found[x]))
         if not grid:

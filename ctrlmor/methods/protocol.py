@@ -11,76 +11,67 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..linalg.matrices import Array
-from ..systems.axis import Band
 from ..systems.decomposition import Decomposition
 from ..systems.realization import Polynomial, Realization
+from ..systems.request import Request
 
-
-@dataclass(frozen=True)
-class Request:
-    """The user's wishes, checked. At least one of `order` and `tol` is set; `band` is in ν."""
-
-    order: int | None = None
-    tol: float | None = None
-    band: Band | None = None
-    match_dc: bool = False
-    check: bool = True
-    tol_is_default: bool = False
-    # What a method leaves for its own next run on a refined surrogate.
-    memory: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """A relative error, and whether it is certified."""
-
-    error: float
-    exact: bool
+__all__ = ["Candidate", "Family", "Projections", "Request", "Truncations"]
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """One reduced model. If its family has `parts`, it replaces only their stable part."""
+    """One reduced model."""
 
     model: Realization
-    bound: float | None = None  # on the absolute H∞ error, or on the family's own measure
+    bound: float | None = None  # on the absolute H∞ error, or on `own_error`
     structured: Polynomial | None = None
     points: tuple[complex, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # notes that also warn
     converged: bool = True
-    # Points of the s-plane at which a surrogate must be accurate for this model to be right. The
-    # driver adds those where it is not, and runs the method again.
+    # Points of the s-plane at which the surrogate must be accurate for this model to be right.
     relies_on: tuple[complex, ...] = ()
+    # The relative error in the method's own sense, where the usual one does not exist.
+    own_error: float | None = None
+
+
+def _unchanged(model: Realization) -> Realization:
+    return model
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Common:
+    smallest: int = 0  # no candidate has fewer states
+    # Why a candidate may have fewer states than asked.
+    why_fewer: str = "the larger models are not stable, because of equal singular values or of rounding"
+    # Carries W and V of the candidate that was built last one step towards the user's states.
+    expand: Callable[[Realization], Realization] = _unchanged
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
-    """A method's models of all orders.
+class Truncations(_Common):
+    """Models of all orders for the stable part of a surrogate. Its other `parts` are added as they are.
 
     `build(order)` gives a candidate with at most that many states, or None if there is none.
     """
 
     build: Callable[[int], Candidate | None]
     largest: int
-    # Set if the method reduces the stable part of this decomposition; the driver adds the rest.
-    parts: Decomposition | None = None
-    # Whether theory promises stability, so that an unstable candidate is rounding, and is passed over.
-    stable: bool = True
+    parts: Decomposition
+    stable: bool = True  # whether theory promises that, so that an unstable candidate is only rounding
     hankel_singular_values: Array | None = None
-    # Why a candidate may have fewer states than asked.
-    why_fewer: str = "the larger models are not stable, because of equal singular values or of rounding"
-    # Carries W and V of the candidate that was built last to the states that `parts` came from or, without
-    # `parts`, to the user's.
-    expand: Callable[[Realization], Realization] | None = None
-    # Whether the family was made from the surrogate, though it has no `parts`.
-    from_surrogate: bool = False
-    # Replaces the usual error measure, for a method whose models it cannot judge.
-    measure: Callable[[Candidate], Measurement] | None = None
-    # No candidate has fewer states.
-    smallest: int = 0
-    # Whether an option sets the accuracy, so that the default `tol` does not apply.
-    waives_tol: bool = False
-    # Set if the method knows that the original is not stable either.
-    original_unstable: bool = False
+
+    of_surrogate = True
+
+
+@dataclass(frozen=True, eq=False)
+class Projections(_Common):
+    """Models of all orders for the whole of the model, or of its surrogate. They need not be stable."""
+
+    build: Callable[[int], Candidate | None]
+    largest: int
+    of_surrogate: bool = False
+
+
+Family = Truncations | Projections

@@ -31,7 +31,11 @@ class Balancing:
         self._Zc = controllability_factor(model) if Zc is None else Zc
         self._Zo = observability_factor(model) if Zo is None else Zo
         self._U, self.values, self._Vh = svd(adjoint(self._Zo) @ self._Zc, full=False)
-        noise = np.sqrt(max(model.order, 64)) * EPS * np.linalg.norm(self._Zo) * np.linalg.norm(self._Zc)
+        # The size of the terms that the product sums, which no change of the states' units alters.
+        terms = np.linalg.norm(self._Zo, axis=1) @ np.linalg.norm(self._Zc, axis=1)
+        noise = np.sqrt(max(model.order, 64)) * EPS * terms
+        if Zc is None and Zo is None:  # a state below the rounding of D does not show either
+            noise = max(noise, EPS * abs(model.D).max(initial=0))
         self.rank = int(np.count_nonzero(self.values > noise))
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -57,6 +58,12 @@ class Realization:
 
     def untracked(self) -> Realization:
         return replace(self, W=None, V=None)
+
+    def traced_through(self, origin: Realization) -> Realization:
+        """A model that is tracked from the states of `origin`, tracked instead from where that one is."""
+        if origin.W is None or origin.V is None or self.W is None or self.V is None:
+            return self
+        return replace(self, W=self.W @ origin.W, V=origin.V @ self.V)
 
     def transformed(self, W: Array, A: Array, V: Array, E: Array | None = None) -> Realization:
         """The projection by W and V, whose A and E are known already."""
@@ -134,6 +141,15 @@ def residue_sizes(model: Realization) -> tuple[Array, Array]:
     poles, X = np.linalg.eig(model.A)
     sizes = np.linalg.norm(model.C @ X, axis=0) * np.linalg.norm(np.linalg.pinv(X) @ model.B, axis=1)
     return poles.astype(complex), sizes
+
+
+def parallel(models: Sequence[Realization], origin: Realization) -> Realization:
+    """The sum of tracked parts of `origin` that have no E, without a feedthrough."""
+    models = [origin.states(slice(0)), *models]
+    A, D = la.block_diag(*(model.A for model in models)), np.zeros(origin.D.shape)
+    B, W = (np.vstack([getattr(model, name) for model in models]) for name in "BW")
+    C, V = (np.hstack([getattr(model, name) for model in models]) for name in "CV")
+    return Realization(A, B, C, D, None, origin.discrete, W, V)
 
 
 def static(D: Matrix, discrete: bool = False) -> Realization:

@@ -69,11 +69,20 @@ class ReductionReport:
         The measured relative H∞ error, within `band` if there is one. None with ``check=False``.
         It is inf if the difference is unstable or grows without bound.
     error_kind : {"exact", "sampled", None}
-        Whether `error` is a certified norm, or the largest error at chosen frequencies.
+        "exact" if `error` is the peak over all frequencies, and the model as it was given confirms it.
+        Otherwise it is the peak for a projection of the model, or the largest error at chosen frequencies.
     error_bound : float or None
-        A bound on `error` that a theorem gives.
+        A bound on `error` that the method's theorem gives.
+    certified_error : float or None
+        A proved upper bound on the relative error at every frequency; None where no proof is known.
+    accurate_up_to : float or None
+        The lowest frequency, in rad/s, at which the error exceeds a tenth of the largest gain at or above
+        that frequency. A loop should cross over below it. It is inf if there is none, and None with
+        ``check=False``. With a `band`, only the band is searched.
     stable : bool
         Whether every pole of the reduced model is strictly stable.
+    original_stable : bool or None
+        Whether the full model is stable, where that was proved or found; None where it was not established.
     converged : bool
         False if an iteration stopped early, or `tol` was missed.
     factorizations : int
@@ -105,7 +114,10 @@ class ReductionReport:
     error: float | None = None
     error_kind: str | None = None
     error_bound: float | None = None
+    certified_error: float | None = None
+    accurate_up_to: float | None = None
     stable: bool = True
+    original_stable: bool | None = None
     converged: bool = True
     factorizations: int = 0
     points: tuple[complex, ...] = ()
@@ -133,12 +145,22 @@ class ReductionReport:
             ("order", f"{self.original_order} -> {self.order}"),
             ("error", error),
             ("error bound", "" if self.error_bound is None else f"{self.error_bound:.3e}"),
+            ("certified error", "" if self.certified_error is None else f"{self.certified_error:.3e}"),
+            ("accurate up to", self._reach()),
             ("stable", "yes" if self.stable else "no"),
+            ("original stable", {True: "yes", False: "no", None: ""}[self.original_stable]),
             ("converged", "yes" if self.converged else "no"),
             ("factorizations", str(self.factorizations or "")),
             *(("note", note) for note in self.notes),
         ]
         return [row for row in rows if row[1]]
+
+    def _reach(self) -> str:
+        if self.accurate_up_to is None:
+            return ""
+        if np.isinf(self.accurate_up_to):
+            return "the top of the band" if self.band else "all frequencies"
+        return f"{self.accurate_up_to:.3g} rad/s"
 
     def __repr__(self) -> str:
         return "\n".join(f"{label:<16}{text}" for label, text in self._rows())

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from oracles import direct_solver, hinf_error, random_stable, response, state_space
 
 import ctrlmor
-from ctrlmor.krylov import surrogate
+from ctrlmor.surrogate import projected as surrogate
 
 
 def loop_is_stable(plant, controller):

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from oracles import peak, response
 
 import ctrlmor
-from ctrlmor.methods.registry import METHODS
+from ctrlmor.pipeline.registry import METHODS
 
 TOL = 1e-3
 SIZES = {"dense": 24, "sparse": 1200}

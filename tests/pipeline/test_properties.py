@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from oracles import dense, direct_solver, grid_error, hinf_error, peak, response
 
 import ctrlmor
-from ctrlmor.methods.registry import METHODS
+from ctrlmor.pipeline.registry import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore:the reduced model is unstable")
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from oracles import direct_solver, grid_error, response, state_space
 
 import ctrlmor
-from ctrlmor.methods import workspace
 from ctrlmor.models import heat, membrane
+from ctrlmor.surrogate import workspace
 
 OMEGA = np.append(0, np.geomspace(1, 1e5, 150))
 

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...surrogate.workspace import FINE_MARGIN, Workspace
 from ...systems.decomposition import Decomposition
-from ..protocol import Candidate, Family, Request
-from ..workspace import FINE_MARGIN, Workspace
+from ..protocol import Candidate, Family, Request, Truncations
 from .limited import frequency_limited
 from .weighted import as_horizon, as_weights, frequency_weighted, time_limited
 
@@ -30,10 +30,10 @@ def balanced(work: Workspace, request: Request, *, weights: Any = None, horizon:
     return truncations(parts, request.match_dc)
 
 
-def truncations(parts: Decomposition, match_dc: bool = False) -> Family:
+def truncations(parts: Decomposition, match_dc: bool = False) -> Truncations:
     balancing = parts.balancing
 
     def build(order: int) -> Candidate:
         return Candidate(balancing.truncate(order, match_dc), bound=balancing.tail(order))
 
-    return Family(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
+    return Truncations(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)

@@ -11,14 +11,13 @@ import numpy as np
 
 from ...linalg.logarithm import logarithm
 from ...linalg.matrices import Array, adjoint, psd_factor
-from ...measures.norms import is_stable
+from ...measures.on_axis import BandResponse
 from ...systems.axis import Band
 from ...systems.balancing import Balancing
 from ...systems.bilinear import to_continuous
-from ...systems.decomposition import Decomposition
+from ...systems.decomposition import Decomposition, is_stable
 from ...systems.realization import Realization
-from ...systems.window import Window
-from ..protocol import Candidate, Family
+from ..protocol import Candidate, Truncations
 
 
 def resolvent_integral(A: Array, band: Band) -> Array:
@@ -38,9 +37,9 @@ def resolvent_integral(A: Array, band: Band) -> Array:
     return S if np.iscomplexobj(A) else S.real
 
 
-def frequency_limited(parts: Decomposition, band: Band, match_dc: bool) -> Family:
+def frequency_limited(parts: Decomposition, band: Band, match_dc: bool) -> Truncations:
     """At each order, the stable truncation with the least error in the band."""
-    plain, window = parts.balancing, Window(parts.stable, band)
+    plain, axis = parts.balancing, BandResponse(parts.stable, band)
     values = plain.values[: plain.rank]
     S = resolvent_integral(to_continuous(plain.model).A, band) if plain.rank else plain.model.A
     Zc, Zo = (psd_factor(M * values + adjoint(M * values)) for M in (S, adjoint(S)))
@@ -49,7 +48,7 @@ def frequency_limited(parts: Decomposition, band: Band, match_dc: bool) -> Famil
         Zc,
         Zo,
         match_dc,
-        lambda model: window.gap(model)(window.grid(model)).max(),
+        lambda model: axis.gap(model)(axis.grid(model)).max(),
         lambda model, sides: Candidate(model, details={"limited_gramians": sides}),
     )
 
@@ -61,7 +60,7 @@ def least_error(
     match_dc: bool,
     error: Callable[[Realization], float],
     describe: Callable[[Realization, str], Candidate],
-) -> Family:
+) -> Truncations:
     """The stable truncations of least `error`, with Zc and Zo in place of the balanced model's own factors.
 
     Replacing both Gramians is usually best, but may lose stability. Replacing only one cannot.
@@ -84,6 +83,6 @@ def least_error(
         return describe(models[best], best)
 
     why = "further states do nothing where accuracy counts"
-    return Family(
+    return Truncations(
         build, plain.rank, parts, hankel_singular_values=parts.hankel_singular_values, why_fewer=why
     )

@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...linalg.matrices import Array
-from ...measures.gauge import Gauge
-from ...measures.norms import is_stable, peak_gain
+from ...measures.error import ErrorMeasure
+from ...measures.norms import peak_gain
+from ...surrogate.workspace import FINE_MARGIN, Workspace
 from ...systems.balancing import Balancing, observability_factor
-from ...systems.decomposition import Decomposition
+from ...systems.decomposition import Decomposition, is_stable
 from ...systems.feedback import coprime_factors, minimal_form, quotient
 from ...systems.realization import Realization
-from ..protocol import Candidate, Family, Measurement, Request
-from ..workspace import FINE_MARGIN, Workspace
+from ..protocol import Candidate, Family, Projections, Request, Truncations
 from .riccati import require_proper, solvable
 
 
@@ -61,7 +61,7 @@ def lqg(work: Workspace, request: Request) -> Family:
     return _of_stable(parts, factors)
 
 
-def _of_stable(parts: Decomposition, factors: _Factors) -> Family:
+def _of_stable(parts: Decomposition, factors: _Factors) -> Truncations:
     plain = parts.balancing
     norm = peak_gain(plain.model).value
 
@@ -74,16 +74,16 @@ def _of_stable(parts: Decomposition, factors: _Factors) -> Family:
 
     why = "LQG balancing does not keep stability, and its larger models of sys are unstable"
     values = parts.hankel_singular_values
-    return Family(build, factors.balancing.rank, parts, hankel_singular_values=values, why_fewer=why)
+    return Truncations(build, factors.balancing.rank, parts, hankel_singular_values=values, why_fewer=why)
 
 
-def _of_unstable(work: Workspace, request: Request, parts: Decomposition, factors: _Factors) -> Family:
-    if work.large:  # the factors have norm one, and they move no further than the model does
-        error = max(request.tol or 0.0, 0.0 if request.order is None else factors.bound(request.order))
-        work.refine(None, lambda: 0.01 * error)
+def _of_unstable(work: Workspace, request: Request, parts: Decomposition, factors: _Factors) -> Projections:
+    # The factors have norm one, and they move no further than the model does.
+    error = max(request.tol or 0.0, 0.0 if request.order is None else factors.bound(request.order))
+    if work.refine(None, lambda: 0.01 * error):
         parts = work.decomposition(request, FINE_MARGIN)
         factors = _Factors(parts, request.match_dc)
-    gauge = Gauge(factors.whole, None, Balancing(factors.whole.untracked()))
+    measure = ErrorMeasure.of(factors.whole)
     note = (
         "with unstable or boundary poles, the error and its bound are those of the normalised coprime factors"
     )
@@ -92,14 +92,9 @@ def _of_unstable(work: Workspace, request: Request, parts: Decomposition, factor
     def build(order: int) -> Candidate | None:
         if (candidate := factors.candidate(order)) is None:
             return None
-        return replace(candidate, bound=factors.bound(order), notes=(note,), doubts=doubts)
-
-    def measure(candidate: Candidate) -> Measurement:
-        return Measurement(
-            gauge.error(factors.truncate(candidate.model.order), certify=True).value, not work.large
-        )
+        error = measure.error(factors.truncate(order), prove=True).value
+        return replace(candidate, bound=factors.bound(order), own_error=error, notes=(note,), doubts=doubts)
 
     why = "the model is minimal to working precision, or its steady gain cannot be matched at a higher order"
-    return Family(
-        build, factors.balancing.rank, stable=False, why_fewer=why, from_surrogate=True, measure=measure
-    )
+    expand = work.surrogate(None).expand
+    return Projections(build, factors.balancing.rank, of_surrogate=True, why_fewer=why, expand=expand)

@@ -16,15 +16,15 @@ import numpy as np
 from ...linalg.matrices import EPS, Array, adjoint, hermitian_part
 from ...linalg.riccati import riccati_gain
 from ...linalg.slicot import gramian_factor
-from ...measures.norms import is_stable, peak_gain
+from ...measures.norms import peak_gain
+from ...surrogate.workspace import FINE_MARGIN, Workspace
 from ...systems.axis import to_radians
 from ...systems.balancing import Balancing, controllability_factor
 from ...systems.bilinear import to_continuous, to_timebase
-from ...systems.decomposition import Decomposition
+from ...systems.decomposition import Decomposition, is_stable
 from ...systems.feedback import inverse, inverse_root
 from ...systems.realization import Realization
-from ..protocol import Candidate, Family, Request
-from ..workspace import FINE_MARGIN, Workspace
+from ..protocol import Candidate, Request, Truncations
 
 _USELESS = np.log(1e6)  # a relative bound beyond a million says nothing, and rounding decides it
 
@@ -52,7 +52,7 @@ def require_proper(parts: Decomposition, method: str) -> None:
         )
 
 
-def stochastic(work: Workspace, request: Request) -> Family:
+def stochastic(work: Workspace, request: Request) -> Truncations:
     parts, model = _stable_model(work, request, "stochastic")
     tall = model.D.shape[0] > model.D.shape[1]
     wide, norm = model.dual() if tall else model, peak_gain(model).value
@@ -74,7 +74,7 @@ def stochastic(work: Workspace, request: Request) -> Family:
     return _family(parts, Balancing(model, *((Zo, Zc) if tall else (Zc, Zo))), request, bound)
 
 
-def positive_real(work: Workspace, request: Request) -> Family:
+def positive_real(work: Workspace, request: Request) -> Truncations:
     if (shape := work.form.D.shape)[0] != shape[1]:
         raise ValueError(
             f"method 'positive_real' needs a square, passive model, but sys has {shape[1]} inputs and "
@@ -100,7 +100,7 @@ def positive_real(work: Workspace, request: Request) -> Family:
     return _family(parts, balancing, request, bound)
 
 
-def bounded_real(work: Workspace, request: Request) -> Family:
+def bounded_real(work: Workspace, request: Request) -> Truncations:
     parts, model = _stable_model(work, request, "bounded_real")
     if (norm := peak_gain(model).value) >= 1:
         raise ValueError(
@@ -131,7 +131,7 @@ def _feedthrough(work: Workspace) -> str:
     return "a gain at the Nyquist frequency" if work.form.discrete else "a feedthrough D"
 
 
-def _family(parts: Decomposition, balancing: Balancing, request: Request, bound: Bound) -> Family:
+def _family(parts: Decomposition, balancing: Balancing, request: Request, bound: Bound) -> Truncations:
     rounding = parts.balancing.tail(parts.balancing.rank)
 
     def build(order: int) -> Candidate | None:
@@ -148,7 +148,7 @@ def _family(parts: Decomposition, balancing: Balancing, request: Request, bound:
             details={"singular_values": balancing.values, **details},
         )
 
-    return Family(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
+    return Truncations(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
 
 
 def _passive_factor(model: Realization, R: Array) -> Array:

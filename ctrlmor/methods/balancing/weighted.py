@@ -15,15 +15,15 @@ import scipy.linalg as la
 
 from ...linalg.matrices import Array, adjoint, dense, psd_factor
 from ...measures.norms import peak_gain
+from ...measures.on_axis import BandResponse
 from ...measures.peaks import Peak, certified_peak, sampled_peak
+from ...surrogate.workspace import Workspace
 from ...systems.balancing import controllability_factor, observability_factor
 from ...systems.convert import as_system, require_same_timebase
 from ...systems.decomposition import Decomposition, decompose
 from ...systems.realization import Realization, static
 from ...systems.validation import as_matrix, as_positive
-from ...systems.window import Window
 from ..protocol import Candidate, Family
-from ..workspace import Workspace
 from .limited import least_error
 
 Weights = tuple[Realization, Realization]
@@ -75,15 +75,15 @@ def frequency_weighted(parts: Decomposition, weights: Weights, match_dc: bool) -
     (after, before), model = weights, parts.balancing.model.untracked()
     Zc = controllability_factor(model @ before)[: model.order]
     Zo = observability_factor(after @ model)[after.order :]
-    window, norm = Window(model, None), peak_gain(after @ model @ before).value
+    axis, norm = BandResponse(model, None), peak_gain(after @ model @ before).value
 
     def peak(reduced: Realization, certify: bool = False) -> Peak:
         def gain(nu: Array) -> Array:
-            points = window.points(nu)
+            points = axis.points(nu)
             left, right = after.response(points), before.response(points)
-            return window.distance(*(left @ M.response(points) @ right for M in (model, reduced)))
+            return axis.distance(*(left @ M.response(points) @ right for M in (model, reduced)))
 
-        grid = window.grid(reduced, *weights)
+        grid = axis.grid(reduced, *weights)
         return (
             certified_peak(gain, grid, after @ (model - reduced) @ before)
             if certify

@@ -12,45 +12,44 @@ import scipy.linalg as la
 
 from ...linalg.matrices import EPS, Array, adjoint
 from ...linalg.schur import schur_eigenvalues, split_schur
-from ...measures.gauge import Gauge
-from ...measures.norms import is_stable
+from ...measures.error import BalancedMeasure
+from ...surrogate.workspace import Workspace
 from ...systems.balancing import Balancing
 from ...systems.bilinear import to_continuous, to_timebase
-from ...systems.decomposition import schur_form
+from ...systems.decomposition import is_stable, schur_form
 from ...systems.realization import Realization
-from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
+from ..protocol import Candidate, Request, Truncations
 from .minimax import best_feedthrough
 
 _MARGIN = 0.01  # the error of these models is so even that the surrogate's own would show
 _EQUAL = 1e-9  # singular values this close are one repeated value
 
 
-def hankel(work: Workspace, request: Request) -> Family:
+def hankel(work: Workspace, request: Request) -> Truncations:
     parts = work.decomposition(request, _MARGIN)
     balancing = parts.balancing
-    gauge = Gauge(parts.stable, None, balancing)
+    measure = BalancedMeasure(parts.stable, None, balancing)
 
     def build(order: int) -> Candidate | None:
-        candidate = hankel_candidate(balancing, gauge, order)
+        candidate = hankel_candidate(balancing, measure, order)
         if candidate is None:
             return None
-        floor = gauge.relative(balancing.values[order:].max(initial=0))
+        floor = measure.relative(balancing.values[order:].max(initial=0))
         return replace(candidate, details={"floor": floor})
 
-    return Family(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
+    return Truncations(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
 
 
-def hankel_candidate(balancing: Balancing, gauge: Gauge, order: int) -> Candidate | None:
+def hankel_candidate(balancing: Balancing, measure: BalancedMeasure, order: int) -> Candidate | None:
     """The approximation with the best feedthrough; None if rounding has spoilt it."""
     if order >= balancing.rank:
         return Candidate(balancing.model, bound=balancing.tail(balancing.rank))
     model = _approximation(balancing, order)
     if model is None or not is_stable(model):
         return None
-    error = gauge.error(model, certify=True).value
-    polished = best_feedthrough(gauge, model)
-    if (lower := gauge.error(polished, certify=True).value) < error:
+    error = measure.error(model, prove=True).value
+    polished = best_feedthrough(measure, model)
+    if (lower := measure.error(polished, prove=True).value) < error:
         model, error = polished, lower
     # The bound is often attained, and it presumes exact arithmetic.
     bound = (1 + 1e-6) * (balancing.tail(model.order) + balancing.tail(balancing.rank)) / 2

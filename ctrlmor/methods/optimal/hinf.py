@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from ...measures.gauge import Gauge
-from ...measures.norms import is_stable
+from ...measures.error import BalancedMeasure
+from ...surrogate.workspace import Workspace
+from ...systems.decomposition import is_stable
 from ..balancing.balanced import truncations
 from ..balancing.limited import frequency_limited
-from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
+from ..protocol import Candidate, Request, Truncations
 from .hankel import hankel_candidate
 from .minimax import lower_peak
 
@@ -21,10 +21,13 @@ _NEAR_FLOOR = 1.1  # a result this close to the floor is not worth a second star
 _ROUNDING = 1e-12  # relative errors below this cannot be lowered
 
 
-def hinf(work: Workspace, request: Request) -> Family:
+def hinf(work: Workspace, request: Request) -> Truncations:
     parts, band = work.decomposition(request, _MARGIN), request.band
     balancing = parts.balancing
-    gauge, whole_axis = Gauge(parts.stable, band, balancing), Gauge(parts.stable, None, balancing)
+    measure, whole_axis = (
+        BalancedMeasure(parts.stable, band, balancing),
+        BalancedMeasure(parts.stable, None, balancing),
+    )
     balanced = truncations(parts) if band is None else frequency_limited(parts, band, False)
 
     @cache
@@ -35,35 +38,39 @@ def hinf(work: Workspace, request: Request) -> Family:
             return None
         floor = 0.0 if band else float(balancing.values[order : balancing.rank].max(initial=0))
         found = request.memory["hinf", order] = _improved(
-            work, gauge, usable, floor, request.memory.get(("hinf", order))
+            work, measure, usable, floor, request.memory.get(("hinf", order))
         )
         return found
 
-    return Family(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
+    return Truncations(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
 
 
 def _improved(
-    work: Workspace, gauge: Gauge, starts: dict[str, Candidate], floor: float, earlier: Candidate | None
+    work: Workspace,
+    measure: BalancedMeasure,
+    starts: dict[str, Candidate],
+    floor: float,
+    earlier: Candidate | None,
 ) -> Candidate:
     """The best model from these starts or, if it still beats them, from the result on an earlier surrogate."""
-    errors = {name: gauge.error(start.model, certify=True).value for name, start in starts.items()}
+    errors = {name: measure.error(start.model, prove=True).value for name, start in starts.items()}
     queue = [(name, starts[name].model) for name in sorted(errors, key=errors.__getitem__)]
     least, converged = min(errors.values()), True
-    if earlier is not None and (error := gauge.error(earlier.model, certify=True).value) < least:
+    if earlier is not None and (error := measure.error(earlier.model, prove=True).value) < least:
         queue, least = [(earlier.details["start"], earlier.model)], error
     origin, best = queue[0]
-    for name, start in queue if least > _ROUNDING * gauge.norm else ():
+    for name, start in queue if least > _ROUNDING * measure.norm else ():
         work.progress.step(f"order {start.order}, from {name}")
         with suppress(np.linalg.LinAlgError):  # a start with a defective pole has no residues
-            model, settled = lower_peak(gauge, start, floor)
-            if is_stable(model) and (error := gauge.error(model, certify=True).value) < least:
+            model, settled = lower_peak(measure, start, floor)
+            if is_stable(model) and (error := measure.error(model, prove=True).value) < least:
                 best, least, origin, converged = model, error, name, settled
         if least <= _NEAR_FLOOR * floor:
             break
-    details: dict[str, object] = {"start": origin, "start_error": gauge.relative(min(errors.values()))}
+    details: dict[str, object] = {"start": origin, "start_error": measure.relative(min(errors.values()))}
     notes: tuple[str, ...] = ()
     if floor:
-        details |= {"floor": gauge.relative(floor), "floor_ratio": least / floor}
+        details |= {"floor": measure.relative(floor), "floor_ratio": least / floor}
         notes = (f"the error is {least / floor:.3f} times the floor, which no model of this order can beat",)
     doubt = "the search for the least H∞ error was still making progress when it stopped; `error` is right"
     return Candidate(

@@ -13,13 +13,13 @@ import numpy as np
 
 from ...linalg.matrices import gains, simplest
 from ...linalg.schur import schur_eigenvalues
+from ...surrogate.workspace import Workspace
 from ...systems.axis import to_native
 from ...systems.balancing import Balancing
 from ...systems.bilinear import to_continuous, to_timebase
 from ...systems.decomposition import schur_form
 from ...systems.realization import Realization
-from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
+from ..protocol import Candidate, Request, Truncations
 from .h2descent import Iterate, Target, descend
 from .modes import assembled, modes_of, with_conjugate
 
@@ -30,7 +30,7 @@ _WORTHWHILE = 0.998  # an exchange must lower the error by this factor
 _ROUNDING = 1e-12  # relative errors below this cannot be lowered
 
 
-def irka(work: Workspace, request: Request) -> Family:
+def irka(work: Workspace, request: Request) -> Truncations:
     parts = work.decomposition(request, _MARGIN)
     balancing = parts.balancing
     search = _Search(balancing, request.memory) if balancing.rank else None
@@ -43,7 +43,7 @@ def irka(work: Workspace, request: Request) -> Family:
             return Candidate(balancing.truncate(0), details={"h2_error": search.relative(search.target.norm)})
         return search.candidate(order)
 
-    return Family(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
+    return Truncations(build, balancing.rank, parts, hankel_singular_values=parts.hankel_singular_values)
 
 
 def _isometric(model: Realization) -> Realization:

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...linalg.matrices import TINY, Array, gains
-from ...measures.gauge import Gauge
-from ...measures.norms import is_stable
+from ...measures.error import BalancedMeasure
+from ...measures.on_axis import BandResponse
 from ...measures.peaks import sampled_peak
 from ...systems.bilinear import to_continuous, to_timebase
+from ...systems.decomposition import is_stable
 from ...systems.realization import Realization
-from ...systems.window import Window
 from .residues import Chart
 
 Objective = Callable[[Array], tuple[float, Array]]
@@ -23,7 +23,7 @@ _POWERS = (8, 8, 32, 32, 128, 128, 512)  # the last is repeated while it pays
 _MOST_STAGES = 30
 _STEPS = 60  # quasi-Newton steps before the grid and the coordinates are renewed
 _SETTLED = 2e-3  # a stage that gains less than this share is the last
-_FINE = 9  # samples in each interval of the window's grid, when looking for peaks
+_FINE = 9  # samples in each interval of the axis's grid, when looking for peaks
 
 
 def soft_peak(errors: Array, power: float) -> tuple[float, Array]:
@@ -73,30 +73,30 @@ def _whitening(gram: Array) -> Array:
 class _Samples:
     """The frequencies at which the error is minimised. They keep the peaks of earlier models."""
 
-    def __init__(self, gauge: Gauge, model: Realization) -> None:
-        self.level = gauge.error(model).value
-        self.window = Window(to_continuous(gauge.proxy(self.level)), gauge.window.band)
+    def __init__(self, measure: BalancedMeasure, model: Realization) -> None:
+        self.level = measure.error(model).value
+        self.axis = BandResponse(to_continuous(measure.proxy(self.level)), measure.axis.band)
         self._peaks = np.zeros(0)
 
     def survey(self, model: Realization) -> tuple[float, Array]:
         """The peak error of a continuous model, and the frequencies for its next step."""
-        grid, gap = self.window.grid(model), self.window.gap(model)
+        grid, gap = self.axis.grid(model), self.axis.gap(model)
         fine = np.interp(np.arange(_FINE * (len(grid) - 1) + 1) / _FINE, np.arange(len(grid)), grid)
-        if self.window.band is not None:
-            fine = fine[abs(fine) >= self.window.band[0]]
+        if self.axis.band is not None:
+            fine = fine[abs(fine) >= self.axis.band[0]]
         values = gap(fine)
         padded = np.pad(values, 1)
         tops = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]) & (values > 0.7 * values.max()))
         near = fine[np.clip(tops[:, None] + np.arange(-1, 2), 0, len(fine) - 1)].ravel()
-        peak = sampled_peak(gap, np.union1d(near, fine[[0, -1]])) if self.window.band is None else None
+        peak = sampled_peak(gap, np.union1d(near, fine[[0, -1]])) if self.axis.band is None else None
         value, where = max(peak or (0.0, 0.0), (values.max(), fine[values.argmax()]))
         self._peaks = np.concatenate([self._peaks[-2 * len(near) :], near, [where]])
         return value, np.union1d(fine[:: _FINE // 3], np.concatenate([self._peaks, grid]))
 
 
-def _stage(model: Realization, window: Window, nu: Array, level: float, power: float) -> Realization:
+def _stage(model: Realization, axis: BandResponse, nu: Array, level: float, power: float) -> Realization:
     chart, s = Chart(model), 1j * nu
-    target = window.reference.response(s)
+    target = axis.reference.response(s)
 
     def objective(x: Array) -> tuple[float, Array]:
         terms = chart.terms(x)
@@ -107,11 +107,11 @@ def _stage(model: Realization, window: Window, nu: Array, level: float, power: f
     return chart.model(_descend(objective, _whitening(chart.gram(s, weights)) * level / power))
 
 
-def lower_peak(gauge: Gauge, start: Realization, floor: float) -> tuple[Realization, bool]:
+def lower_peak(measure: BalancedMeasure, start: Realization, floor: float) -> tuple[Realization, bool]:
     """The best stable model found from `start`, and whether the search had settled."""
     if start.order == 0:
-        return best_feedthrough(gauge, start), True
-    samples = _Samples(gauge, start)
+        return best_feedthrough(measure, start), True
+    samples = _Samples(measure, start)
     best = model = to_continuous(start.untracked())
     least, nu = samples.survey(model)
     level, settled = least, False
@@ -119,7 +119,7 @@ def lower_peak(gauge: Gauge, start: Realization, floor: float) -> tuple[Realizat
         if settled := least <= (1 + _SETTLED) * floor:
             break
         before = least
-        trial = _stage(model, samples.window, nu, level, _POWERS[min(stage, len(_POWERS) - 1)])
+        trial = _stage(model, samples.axis, nu, level, _POWERS[min(stage, len(_POWERS) - 1)])
         if is_stable(trial):
             reached, seen = samples.survey(trial)
             if reached < least:
@@ -133,16 +133,16 @@ def lower_peak(gauge: Gauge, start: Realization, floor: float) -> tuple[Realizat
     return to_timebase(best, start.discrete), settled or least > (1 - 10 * _SETTLED) * before
 
 
-def best_feedthrough(gauge: Gauge, model: Realization) -> Realization:
+def best_feedthrough(measure: BalancedMeasure, model: Realization) -> Realization:
     """The model with the D of least peak error, which is a convex problem."""
-    samples, twin = _Samples(gauge, model), to_continuous(model.untracked())
+    samples, twin = _Samples(measure, model), to_continuous(model.untracked())
     shift, units = np.zeros_like(twin.D), np.array([1, 1j] if twin.is_complex else [1])
     if not samples.level:
         return model
     for power in (16, 128, 1024):
         current = replace(twin, D=twin.D + shift)
         s = 1j * samples.survey(current)[1]
-        errors = (current.response(s) - samples.window.reference.response(s)) / samples.level
+        errors = (current.response(s) - samples.axis.reference.response(s)) / samples.level
 
         def objective(x: Array, errors: Array = errors, power: int = power) -> tuple[float, Array]:
             value, slopes = soft_peak(errors + x.reshape(*twin.D.shape, -1) @ units, power)

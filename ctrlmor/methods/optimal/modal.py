@@ -8,16 +8,16 @@ import numpy as np
 
 from ...linalg.matrices import EPS, Array
 from ...measures.norms import peak_gain
+from ...surrogate.workspace import Workspace
 from ...systems.axis import Band, from_native, to_native
 from ...systems.realization import Realization
-from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
+from ..protocol import Candidate, Request, Truncations
 from .modes import Mode, assembled, leading, modes_of
 
 _BESIDE = 1e-3  # a surrogate that is right this close to a pole has that pole and its residue right
 
 
-def modal(work: Workspace, request: Request) -> Family:
+def modal(work: Workspace, request: Request) -> Truncations:
     parts = work.decomposition(request)
     stable = parts.stable
     costs = {mode: _cost(mode, request.band, request.match_dc) for mode in modes_of(stable)}
@@ -37,7 +37,7 @@ def modal(work: Workspace, request: Request) -> Family:
         )
 
     why = "conjugate pairs and Jordan blocks are kept whole"
-    return Family(build, sum(mode.order for mode in ranked), parts, why_fewer=why)
+    return Truncations(build, sum(mode.order for mode in ranked), parts, why_fewer=why)
 
 
 def _steady_gain(model: Realization) -> Array:

@@ -17,13 +17,13 @@ from ...krylov.arnoldi import krylov_spaces
 from ...krylov.pencil import Pencil, from_rows
 from ...linalg.basis import Basis
 from ...linalg.matrices import EPS, Array, adjoint, svd
+from ...surrogate.workspace import Workspace
 from ...systems.realization import Polynomial, Realization
 from ...systems.validation import as_choice, as_count, as_points
-from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
+from ..protocol import Candidate, Family, Projections, Request
 from .congruence import require_finite_error, second_order, spaces_for
 from .nested import largest_order, project, reduced_model, with_conjugates
-from .stage import default_points
+from .setting import default_points
 
 
 def structured(
@@ -42,11 +42,12 @@ def structured(
         raise ValueError(
             f"order {request.order} is too low: each of the {len(partition)} blocks needs a state"
         )
-    splitter = _Splitter(work, request, work.first_order_pencil.evened(), partition, given, sides, notes)
-    return Family(
+    splitter = _Splitter(
+        work, request, work.first_order_pencil.equilibrated(), partition, given, sides, notes
+    )
+    return Projections(
         splitter.build,
         splitter.largest,
-        stable=False,
         expand=splitter.expand,
         why_fewer="each Krylov vector adds a state to every block, and conjugate points add two",
     )

@@ -12,13 +12,14 @@ import numpy as np
 
 from ...krylov.arnoldi import krylov_spaces
 from ...krylov.pencil import Pencil
+from ...linalg.matrices import is_zero
 from ...measures.passivity import has_passive_structure
+from ...surrogate.workspace import Workspace
 from ...systems.validation import as_choice, as_points
-from ..protocol import Family, Request
-from ..workspace import Workspace
+from ..protocol import Family, Projections, Request
 from .greedy import greedy_congruence
 from .nested import WHY_FEWER, Bases, NestedProjections
-from .stage import default_points
+from .setting import default_points
 
 
 def prima(work: Workspace, request: Request, *, points: Any = None, sides: int = 1) -> Family:
@@ -31,10 +32,10 @@ def prima(work: Workspace, request: Request, *, points: Any = None, sides: int =
     if given is None and request.band is not None:
         return greedy_congruence(work, request)
     require_finite_error(work, request, "prima")
-    pencil = work.pencil.evened()
-    upright = pencil.upright()
-    if upright is not pencil and has_passive_structure(upright.model):
-        pencil = upright
+    pencil = work.pencil.equilibrated()
+    signed = pencil.with_passive_signs()
+    if signed is not pencil and has_passive_structure(signed.model):
+        pencil = signed
     return _krylov_family(work, request, pencil, given, [(False,)])
 
 
@@ -53,7 +54,7 @@ def second_order(work: Workspace, request: Request, *, points: Any = None, sides
         )
     if given is None and sides == 1 and (request.band is not None or is_damped(work)):
         return greedy_congruence(work, request)
-    pencil = work.pencil.evened()
+    pencil = work.pencil.equilibrated()
     return _krylov_family(work, request, pencil, given, spaces_for(pencil, sides))
 
 
@@ -61,12 +62,7 @@ def require_finite_error(work: Workspace, request: Request, method: str) -> None
     """Raise if `tol` asks a method that keeps no polynomial part to match one at all frequencies."""
     if request.tol is None or request.band is not None:
         return
-    if work.large:
-        far = work.surrogate(None).far
-        improper = far is not None and far.degree > 0
-    else:
-        improper = bool(work.current_parts(None).polynomial)
-    if improper:
+    if work.surrogate(None).is_improper:
         raise ValueError(
             f"method {method!r} needs a proper model to meet a `tol` at all frequencies, but the gain of sys grows "
             "without bound. Give a `band` or an `order` alone; method='balanced' keeps that growth."
@@ -75,9 +71,12 @@ def require_finite_error(work: Workspace, request: Request, method: str) -> None
 
 def is_damped(work: Workspace) -> bool:
     """Whether the error has a finite norm without a band, as far as can be told cheaply."""
-    if not work.large:
-        return work.current_parts(None).rest.order == 0
-    return work.low_point == 0 and abs(work.form.coefficients[1]).max() > 0
+    if not work.is_large:
+        return work.surrogate(None).parts.rest.order == 0
+    damping = work.form.coefficients[1]
+    return (
+        not is_zero(damping) and work.structure.regular_at_zero and work.matrix_stability.stable is not False
+    )
 
 
 def spaces_for(pencil: Pencil, sides: int) -> list[tuple[bool, ...]]:
@@ -107,10 +106,9 @@ def _krylov_family(
         return Bases(spaces[0], spaces[-1], points)
 
     nested = NestedProjections(pencil, request, grow, structured=True)
-    return Family(
+    return Projections(
         lambda order: nested.build(order) if order >= least else None,
         nested.largest,
-        stable=False,
         why_fewer=WHY_FEWER,
         expand=nested.expand,
     )

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...linalg.matrices import TINY, Array
 from ...linalg.schur import stability_margin
+from ...measures.on_axis import BandResponse
 from ...systems.axis import Band
 from ...systems.realization import Realization, residue_sizes
-from ...systems.window import Window
 
 _EXCHANGED = 6  # so many of the weakest chosen groups, and of the strongest others, take part in exchanges
 _HOPELESS = 1e4  # a relative error that no exchange will mend
@@ -53,11 +53,11 @@ def _exchanges(groups: list[Array], chosen: frozenset[int]) -> Iterator[frozense
 
 def relative_distance(parent: Realization, band: Band | None) -> Callable[[Realization], float]:
     """A function that gives a model's relative H2 distance from the parent, by quadrature on the axis."""
-    window = Window(parent, band)
-    nu = window.grid()
+    axis = BandResponse(parent, band)
+    nu = axis.grid()
     nu = np.interp(np.arange(0, len(nu) - 1.9, 0.5), np.arange(len(nu)), nu)
     weights = np.gradient(nu) / (1 + nu**2 if parent.discrete else 1)
-    points = window.points(nu)
+    points = axis.points(nu)
     reference = parent.response(points)
 
     def energy(values: Array) -> float:

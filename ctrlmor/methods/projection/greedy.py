@@ -5,45 +5,53 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg as la
 
-from ...krylov.pencil import Combine, Pencil, from_rows
+from ...krylov.pencil import Pencil
 from ...linalg.basis import Basis, real_rows
 from ...linalg.matrices import Array, adjoint, polynomial_at, simplest
 from ...linalg.shifted import ShiftedSolver
+from ...surrogate.base import Surrogate
+from ...surrogate.workspace import Workspace
 from ...systems.axis import is_bounded
 from ...systems.realization import Polynomial, Realization
-from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
+from ..protocol import Candidate, Projections, Request
 from .nested import largest_order, natural_rate, project, reduced_model
 
-_EXACT = 1e-12
+_EXACT = 1e-12  # a relative error, or a new direction, below this is rounding
+_ONE_BY_ONE = 24  # vectors; beyond, trying each offer would cost more than the few states that it saves
+_BATCH_SHARE = 3  # and each step then adds one vector for this many further ones that the basis has
+_MOST_UNSTABLE = 8  # poles; a model with more keeps only those that its band needs
+_SAME_SHAPE = 1e-8  # the states of one mode share its shape to this precision
 
 
 class _Greedy:
     """Works on a small dense model: the surrogate, or the model itself."""
 
-    def __init__(self, work: Workspace, request: Request, small: Polynomial) -> None:
+    def __init__(self, surrogate: Surrogate, request: Request, small: Polynomial) -> None:
         self._request, self._small = request, small
         self._pencil = Pencil(small, ShiftedSolver(small.coefficients))
-        self._window = work.gauge(request.band, not is_bounded(request.band)).window
+        self._axis = surrogate.measure(not is_bounded(request.band)).axis
         self.basis = Basis(small.size, complex if small.is_complex else float)
         self._points: list[complex] = []
         self._finished = False
+        self.rate = 1.0
         B, C = small.B, adjoint(small.outputs[-1])
         self._collocated = B.shape == C.shape and np.linalg.norm(B - C) <= 1e-10 * np.linalg.norm(B)
         if request.match_dc:
             dc = float(small.discrete)
             self._points += [dc] * len(self.basis.add(self._pencil.solver.solve(dc, small.B).T))
         self.least = self.basis.size
+        self._points += [0.0] * len(self.basis.add(_modes_to_keep(surrogate, request, small)))
 
     def _errors(self, rows: Array) -> tuple[Array, Array, Realization]:
         """Frequencies, and the error at each, of the congruence with these vectors."""
         form = project(self._pencil, rows, rows)
         rate = natural_rate(form)
-        centre = self._window.reference.centre or float(np.median(abs(self._window.grid())))
+        centre = self._axis.reference.centre or float(np.median(abs(self._axis.grid())))
         model = replace(form.linearised(rate), centre=1.2345 if form.discrete else centre)
-        nu = self._window.grid(model)
-        return nu, self._window.gap(model)(nu), model
+        nu = self._axis.grid(model)
+        return nu, self._axis.gap(model)(nu), model
 
     def _score(self, rows: Array) -> float:
         """A smooth stand-in for the peak, so that a step that mends one of several equal peaks counts."""
@@ -51,7 +59,7 @@ class _Greedy:
             nu, errors, _ = self._errors(rows)
         except np.linalg.LinAlgError:
             return np.inf
-        return float(np.linalg.norm(np.minimum(errors / self._window.size, 1e30), 6) / len(nu) ** (1 / 6))
+        return float(np.linalg.norm(np.minimum(errors / self._axis.size, 1e30), 6) / len(nu) ** (1 / 6))
 
     def _offers(self, point: complex, error: Array) -> list[Array]:
         """What the basis lacks of the states in the worst input direction, and in the worst output direction."""
@@ -66,6 +74,9 @@ class _Greedy:
         X = X / np.where(sizes > 0, sizes, 1)
         for _ in range(2):
             X = X - (X @ adjoint(rows)) @ rows
+        X = X[
+            np.argsort(-np.linalg.norm(X, axis=1), kind="stable")
+        ]  # the side that the basis lacks most, first
         parts = [x[None] if small.is_complex else real_rows(x[None]) for x in X]
         parts = [part[np.linalg.norm(part, axis=1) > _EXACT] for part in parts]
         parts = [part / np.linalg.norm(part, axis=1, keepdims=True) for part in parts if len(part)]
@@ -73,20 +84,27 @@ class _Greedy:
         return parts if small.degree == 1 else [x[None] for part in parts for x in part]
 
     def _step(self) -> None:
-        rows, window = self.basis.rows(), self._window
+        """Mend the worst peak with the best of its offers; in a large basis, mend the next peaks as well."""
+        rows, before = self.basis.rows(), self.basis.size
         nu, errors, model = self._errors(rows)
-        self._finished = True
-        if errors.max() <= _EXACT * window.size:
-            return
+        if errors.max() > _EXACT * self._axis.size:
+            padded = np.pad(errors, 1)
+            peaks = np.flatnonzero(
+                (errors >= padded[:-2]) & (errors >= padded[2:]) & (errors >= errors.max() / 2)
+            )
+            count = max(1, (before - _ONE_BY_ONE) // _BATCH_SHARE)
+            for i in peaks[np.argsort(-errors[peaks], kind="stable")][:count]:
+                self._mend(nu[i], model, float(np.median(abs(nu))), choose=before <= _ONE_BY_ONE)
+        self._finished = self.basis.size == before
+
+    def _mend(self, frequency: float, model: Realization, typical: float, choose: bool) -> None:
         # At a pole of the reduced model itself, the direction of the error is taken just beside it.
-        worst = nu[errors.argmax()]
-        for at in window.points(np.array([worst, 1.01 * worst + 1e-6 * np.median(abs(nu))])):
-            error = window.reference.response(np.array([at]))[0] - model.response(np.array([at]))[0]
+        for at in self._axis.points(np.array([frequency, 1.01 * frequency + 1e-6 * typical])):
+            error = self._axis.reference.response(np.array([at]))[0] - model.response(np.array([at]))[0]
             if np.isfinite(error).all() and (offers := self._offers(simplest(at), error)):
-                best = min(offers, key=lambda x: self._score(np.vstack([rows, x])))
-                added = len(self.basis.add(best))
-                self._finished = not added
-                self._points += [simplest(at)] * added
+                rows = self.basis.rows()
+                best = min(offers, key=lambda x: self._score(np.vstack([rows, x]))) if choose else offers[0]
+                self._points += [simplest(at)] * len(self.basis.add(best))
                 return
 
     def build(self, order: int) -> Candidate | None:
@@ -103,17 +121,23 @@ class _Greedy:
         return Candidate(model, structured=form, points=tuple(dict.fromkeys(self._points[:count])))
 
 
-def greedy_congruence(work: Workspace, request: Request) -> Family:
-    work.prepare(request)
-    if work.large:
-        surrogate = work.surrogate(request.band)
-        pencil, small = surrogate.pencil, surrogate.snapshot.model
-        outer: Combine = surrogate.combine
-    else:
-        pencil = work.pencil.evened().upright()
-        small = pencil.model.densified()
-        outer = from_rows(np.eye(small.size))
-    greedy = _Greedy(work, request, small)
+def _modes_to_keep(surrogate: Surrogate, request: Request, small: Polynomial) -> Array:
+    """The modes that a result needs whatever its error: a few unstable ones, and integrators at the band's edge."""
+    if surrogate.is_stable or (shapes := surrogate.parts.kept.V) is None:
+        return np.zeros((0, small.size))
+    parts, from_zero = surrogate.parts, request.band is None or request.band[0] == 0
+    others = np.arange(parts.kept.order) >= parts.integrators
+    unstable = parts.growing
+    all_unstable = np.array_equal(unstable, others) and np.count_nonzero(unstable) <= _MOST_UNSTABLE
+    modes = shapes[: small.size, (~others & from_zero) | (unstable & all_unstable)]
+    sizes = np.linalg.norm(modes, axis=0)
+    return la.orth(modes[:, sizes > 0] / sizes[sizes > 0], _SAME_SHAPE).T if sizes.any() else modes.T[:0]
+
+
+def greedy_congruence(work: Workspace, request: Request) -> Projections:
+    surrogate = work.prepare(request)
+    small, pencil, outer = surrogate.small_form()
+    greedy = _Greedy(surrogate, request, small)
     if request.order is not None and request.order < greedy.least * small.degree:
         raise ValueError(
             f"match_dc needs order {greedy.least * small.degree} or more here, not {request.order}"
@@ -122,13 +146,10 @@ def greedy_congruence(work: Workspace, request: Request) -> Family:
     def combine(coefficients: Array) -> Array:
         return outer(greedy.basis.rows()[: len(coefficients)].T @ coefficients)
 
-    return Family(
+    return Projections(
         greedy.build,
         largest_order(request, small.size * small.degree),
-        stable=False,
-        from_surrogate=True,
+        of_surrogate=True,
         why_fewer="the model is exact already, or the next states belong together",
-        expand=lambda model: (
-            model if model.V is None else pencil.expand(model, combine, combine, greedy.rate)
-        ),
+        expand=lambda model: pencil.expand(model, combine, combine, greedy.rate),
     )

@@ -12,12 +12,12 @@ from ...krylov.arnoldi import krylov_spaces
 from ...krylov.lanczos import lanczos_spaces
 from ...krylov.pencil import Pencil
 from ...linalg.parallel import Workers
+from ...surrogate.workspace import Workspace
 from ...systems.validation import as_choice, as_points
 from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
 from .nested import WHY_FEWER, Bases, NestedProjections
 from .optimal_point import CRITERIA, find_point
-from .stage import default_points, stage_for
+from .setting import default_points, setting_for
 
 Process = Callable[[Pencil, Sequence[complex], int, Workers], Bases]
 
@@ -64,10 +64,10 @@ def resolve_points(
 
 def _matching(work: Workspace, request: Request, points: Any, sides: int, process: Process) -> Family:
     given, annotate = resolve_points(work, request, points, sides)
-    stage = stage_for(work, request, given)
-    if stage.pencil.model.size == 0:
-        return Family(lambda order: None, 0, stage.parts)
-    pencil = stage.pencil.evened()
+    setting = setting_for(work, request, given)
+    if setting.pencil.model.size == 0:
+        return setting.family(lambda order: None, 0, lambda model: model, WHY_FEWER)
+    pencil = setting.pencil.equilibrated()
     first = (given or default_points(work, request, request.order or 2))[0]
     if sides == 2 and np.isfinite(first):  # with one side, the units of the states are part of the method
         pencil = pencil.unskewed(first)
@@ -76,11 +76,9 @@ def _matching(work: Workspace, request: Request, points: Any, sides: int, proces
         return process(pencil, given or default_points(work, request, count), count, work.workers)
 
     nested = NestedProjections(pencil, request, grow)
-    return Family(
-        lambda order: (candidate := nested.build(order)) and annotate(candidate),
-        nested.largest,
-        stage.parts,
-        stable=False,
-        why_fewer=WHY_FEWER,
-        expand=lambda model: stage.expand(nested.expand(model)),
-    )
+
+    def build(order: int) -> Candidate | None:
+        candidate = nested.build(order)
+        return candidate and annotate(candidate)
+
+    return setting.family(build, nested.largest, nested.expand, WHY_FEWER)

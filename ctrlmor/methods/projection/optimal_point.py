@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...krylov.arnoldi import blocks_at, krylov_spaces
-from ...krylov.galerkin import Galerkin
 from ...krylov.pencil import Pencil
 from ...linalg.matrices import Array, adjoint, dense
 from ...linalg.slicot import gramian_factor
+from ...surrogate.galerkin import Galerkin
+from ...surrogate.workspace import Workspace
 from ...systems.decomposition import decompose
 from ...systems.realization import Realization
 from ..protocol import Request
-from ..workspace import Workspace
 from .nested import project
-from .stage import stage_for
+from .setting import setting_for
 
 CRITERIA = ("op", "icop", "oemp", "noemp")
 _SETTLED = 1e-3  # the reduced model hardly notices a smaller change of its point
@@ -151,10 +151,10 @@ def find_point(work: Workspace, criterion: str, order: int | None, sides: int) -
     doubts: tuple[str, ...] = ()
     if criterion in ("op", "oemp"):
         accuracy = 1e-5 if criterion == "op" else 1e-8
-        work.refine(None, lambda: accuracy * work.surrogate(None).snapshot.size)
-        if work.large and not work.surrogate(None).converged:
+        work.refine(None, lambda: accuracy * work.surrogate(None).gain)
+        if not work.surrogate(None).converged:
             doubts = ("the surrogate has not converged, so the optimal point is only approximate",)
-        full = work.current_parts(None).balancing.model
+        full = work.surrogate(None).parts.balancing.model
         start = _best_point(full)
         if np.isnan(start):
             raise ValueError(
@@ -162,7 +162,7 @@ def find_point(work: Workspace, criterion: str, order: int | None, sides: int) -
             )
         if criterion == "op":
             return Search((start,), doubts)
-    pencil = stage_for(work, Request(order or _USUAL_ORDER), [work.low_point]).pencil.evened()
+    pencil = setting_for(work, Request(order or _USUAL_ORDER), [work.low_point]).pencil.equilibrated()
     reducer = _Reducer(work, pencil, min(order or _USUAL_ORDER, pencil.model.size), sides)
     if criterion == "oemp":
         search = _iterate(lambda point: _error_point(full, reducer(point), point), start, criterion)

@@ -15,15 +15,15 @@ from ...krylov.lanczos import lanczos_spaces
 from ...krylov.pencil import Pencil, from_rows
 from ...krylov.placement import Placement, companion_form
 from ...linalg.matrices import Array, adjoint, simplest
+from ...surrogate.workspace import Workspace
 from ...systems.axis import to_native
 from ...systems.realization import Realization
 from ...systems.validation import as_choice, as_count, as_numbers
 from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
 from .dominance import best_poles, most_dominant, relative_distance, stable_groups
 from .moment_matching import resolve_points
 from .nested import largest_order, project, reduced_model, with_conjugates
-from .stage import stage_for
+from .setting import setting_for
 
 _LARGEST = 100  # states to which `tol` grows the model; beyond, rounding moves the placed poles
 _MISPLACED = 1e-5
@@ -55,11 +55,11 @@ def prescribed_poles(
         if request.order is not None and count > request.order:
             raise ValueError(f"{name} is {count}, which is more than the order, {request.order}")
     given, annotate = resolve_points(work, request, points, 2 if process == "lanczos" else 1)
-    stage = stage_for(work, request, given)
+    setting = setting_for(work, request, given)
     chosen = given or [_default_point(work, request)]
     if poles is not None and np.isin(poles, with_conjugates(chosen, not work.form.is_complex)).any():
         raise ValueError(f"one of `poles` equals an expansion point, {chosen}; no moments exist there")
-    pencil = stage.pencil.evened()
+    pencil = setting.pencil.equilibrated()
     if m > 1:
         pencil, chosen, poles = (
             pencil.dual(),
@@ -75,16 +75,12 @@ def prescribed_poles(
     largest = min(largest_order(request, pencil.model.size), request.order or steps or _LARGEST)
     if poles is not None and len(poles) > largest:
         raise ValueError(f"poles has {len(poles)} entries, but only {largest} states can be placed")
-    return Family(
-        build,
-        largest,
-        stage.parts,
-        stable=poles is None,
-        why_fewer="the Krylov space ends there, or too few Ritz values are stable, or rounding spoils their placement",
-        expand=lambda model: stage.expand(
-            pencil.expand(model, from_rows(placer.rows), from_rows(placer.rows))
-        ),
-    )
+
+    def expand(model: Realization) -> Realization:
+        return pencil.expand(model, from_rows(placer.rows), from_rows(placer.rows))
+
+    why = "the Krylov space ends there, or too few Ritz values are stable, or rounding spoils their placement"
+    return setting.family(build, largest, expand, why, stable=poles is None)
 
 
 def _checked_poles(value: Any, real: bool) -> Array:

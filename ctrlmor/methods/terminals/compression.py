@@ -15,10 +15,10 @@ from ...linalg.memory import require_memory
 from ...linalg.operators import Operator
 from ...linalg.singular import Triplets
 from ...measures.terminals import dynamics, resolvent
+from ...surrogate.workspace import Workspace
 from ...systems.axis import Band, to_native
 from ...systems.realization import Polynomial, Realization
 from ...systems.validation import as_points
-from ..workspace import Workspace
 
 
 def correlation_matrix(work: Workspace, choice: Any, band: Band | None) -> Operator:

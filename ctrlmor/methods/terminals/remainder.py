@@ -15,9 +15,9 @@ from ...linalg.operators import Operator, rough_norm, survey
 from ...linalg.shifted import ShiftedSolver
 from ...linalg.singular import Triplets, leading, most_vectors, ritz_values
 from ...measures.terminals import resolvent, response_of, sample_frequencies
+from ...surrogate.workspace import DENSE_FROM
 from ...systems.base import DENSIFY_LIMIT
 from ...systems.realization import Realization
-from ..workspace import DENSE_FROM
 from .shifts import Spectrum
 
 _SLACK = 2.0  # how far the error at other frequencies may exceed the level of the cut at DC

@@ -13,18 +13,18 @@ import numpy as np
 
 from ...errors import SingularPointError
 from ...linalg.newton import NewtonBasis
+from ...surrogate.workspace import Workspace
 from ...systems.balancing import Balancing, controllability_factor
 from ...systems.realization import Realization
 from ...systems.split import Split
 from ..balancing.balanced import truncations
-from ..protocol import Candidate, Family, Request
-from ..workspace import Workspace
+from ..protocol import Candidate, Request, Truncations
 from .shifts import Spectrum, as_shifts, chebyshev_shifts
 
 _ALPHA = 0.01
 
 
-def shifting(work: Workspace, request: Request, *, shifts: Any = "auto") -> Family:
+def shifting(work: Workspace, request: Request, *, shifts: Any = "auto") -> Truncations:
     real, discrete, narrow = not work.form.is_complex, work.form.discrete, min(work.form.D.shape)
     wanted = as_shifts(shifts, real, discrete)
     count = len(wanted) if isinstance(wanted, np.ndarray) else wanted or 1
@@ -50,7 +50,7 @@ def shifting(work: Workspace, request: Request, *, shifts: Any = "auto") -> Fami
         details = {"shifts": wanted, "remainder_order": rest.order}
         return Candidate(whole.dual() if flipped else whole, details=details)
 
-    return Family(build, count * narrow + balancing.rank, parts, smallest=count * narrow)
+    return Truncations(build, count * narrow + balancing.rank, parts, smallest=count * narrow)
 
 
 def _check_room(work: Workspace, request: Request, count: int, optional: bool, kept: int = 0) -> None:
@@ -64,12 +64,11 @@ def _check_room(work: Workspace, request: Request, count: int, optional: bool, k
 
 def _match_markov_parameters(work: Workspace, count: int) -> None:
     """The contour terms are made of the first Markov parameters, so the surrogate must have them right."""
-    if work.large and not (surrogate := work.surrogate(None)).singular:
-        with suppress(SingularPointError):
-            surrogate.include(np.inf, count)
+    with suppress(SingularPointError):  # with a singular E there are none
+        work.interpolating_surrogate(None).include(np.inf, count)
 
 
-def _without_shifts(family: Family) -> Family:
+def _without_shifts(family: Truncations) -> Truncations:
     def build(order: int) -> Candidate | None:
         candidate = family.build(order)
         note = "there is no room or no use for a shift, so this is balanced truncation"

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from oracles import direct_solver, gramian, grid_error, h2_error, hinf_error, random_stable
 
 import ctrlmor
-from ctrlmor.reduction import open_workspace
+from ctrlmor.pipeline.problem import open_problem
 
 # Order, then the H2 and H∞ errors of control.balred, then the order that meets 1e-3.
 TABLE = {
@@ -156,6 +156,6 @@ def test_band(dt, band):
     assert rom.nstates <= ctrlmor.reduce(sys, tol=1e-3).nstates
 
 
-def test_an_unstable_model_in_a_band_has_one_gauge_for_all_candidates():
-    work = open_workspace(ctrlmor.dss(np.diag([-1.0, 2]), [1, 1], [1, 1]), {})
-    assert work.gauge((1, 10), False) is work.gauge((1, 10), False)
+def test_an_unstable_model_in_a_band_has_one_measure_for_all_candidates():
+    work = open_problem(ctrlmor.dss(np.diag([-1.0, 2]), [1, 1], [1, 1]), {})
+    assert work.surrogate((1, 10)).measure(False) is work.surrogate((1, 10)).measure(False)

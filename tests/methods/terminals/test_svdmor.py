@@ -11,9 +11,9 @@ import ctrlmor
 from ctrlmor.linalg.operators import Operator, survey
 from ctrlmor.linalg.singular import all_above, leading
 from ctrlmor.methods.protocol import Request
-from ctrlmor.methods.terminals.svdmor import compressed
 from ctrlmor.models import heat, rc_grid
-from ctrlmor.reduction import open_workspace
+from ctrlmor.pipeline.problem import open_problem
+from ctrlmor.pipeline.svdmor import compressed
 
 TWO_BY_TWO = ct.ss([[-1.01, -1], [-1, -1.01]], np.eye(2), np.eye(2), 0)
 
@@ -154,7 +154,7 @@ def test_what_the_cut_hides_shows_in_the_error():
     growing = ctrlmor.dss(np.diag(np.append(slow, [-1, 2])), np.eye(70), np.eye(70))
     with pytest.warns(ctrlmor.ReductionWarning, match="infinite|unstable"):
         assert svdmor(growing, terminal_tol=0.05).report.error == np.inf
-    assert compressed(open_workspace(growing, {}), Request(tol=0.05)) is None
+    assert compressed(open_problem(growing, {}), Request(tol=0.05)) is None
 
 
 def test_a_high_order_for_one_terminal():
@@ -188,14 +188,14 @@ def test_bad_options_are_named(options):
 
 def test_auto_compresses_only_where_that_meets_the_request():
     def outcome(sys, **request):
-        return compressed(open_workspace(ctrlmor.dss(sys.A, sys.B, sys.C), {}), Request(**request))
+        return compressed(open_problem(ctrlmor.dss(sys.A, sys.B, sys.C), {}), Request(**request))
 
     assert outcome(rc_grid(20, 1e5), tol=0.05).measurement.error <= 0.05
     assert outcome(mixed(heat(25), 12, 12), tol=1e-3).candidate.details["terminals"] == heat(25).ninputs
     assert ctrlmor.reduce(rc_grid(12, 1e5), tol=0.05).report.method == "svdmor"
     assert outcome(rc_grid(20, 100), tol=0.05) is None
     assert outcome(rc_grid(20, 1e5), tol=0.05, match_dc=True) is None
-    work = open_workspace(heat(25), {})
+    work = open_problem(heat(25), {})
     assert compressed(work, Request(tol=1e-3)) is None and work.factorizations == 0
 
 

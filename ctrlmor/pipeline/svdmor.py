@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ...krylov.surrogate import WIDEST_BLOCK
-from ...linalg.matrices import Array, adjoint, dense, gains
-from ...linalg.operators import Operator, survey
-from ...linalg.singular import Triplets, all_above, leading, most_vectors
-from ...measures.terminals import (
+from ..linalg.matrices import Array, adjoint, dense, gains
+from ..linalg.operators import Operator, survey
+from ..linalg.singular import Triplets, all_above, leading, most_vectors
+from ..measures.reach import accurate_up_to
+from ..measures.terminals import (
+    Response,
     difference,
     fastest_rate,
     gain_at,
@@ -25,21 +26,25 @@ from ...measures.terminals import (
     sampled_peak,
     slow_poles,
 )
-from ...systems.axis import from_native, is_bounded, to_native
-from ...systems.base import DENSIFY_LIMIT
-from ...systems.decomposition import decompose
-from ...systems.realization import Realization, static
-from ...systems.validation import as_choice, as_positive
-from ..driver import Outcome, run
-from ..judge import Judge
-from ..protocol import Candidate, Family, Measurement, Request
-from ..registry import METHODS
-from ..workspace import Workspace
-from .compression import Terminals, correlation_matrix
+from ..methods.protocol import Request
+from ..methods.terminals.compression import Terminals, correlation_matrix
+from ..surrogate.base import Remarks
+from ..surrogate.projected import WIDEST_BLOCK
+from ..systems.axis import from_native, is_bounded, to_native
+from ..systems.base import DENSIFY_LIMIT
+from ..systems.decomposition import decompose
+from ..systems.realization import Realization, static
+from ..systems.validation import as_choice, as_positive
+from .description import describe_order, describe_stability
+from .estimate import ErrorEstimate
+from .loop import run
+from .outcome import Outcome
+from .problem import Problem
+from .registry import METHODS
+from .verification import Verification, verify
 
 _ROUNDS = 8
 _FEW = 8  # terminals; with no more than this there is nothing to gain, and nothing to warn of
-_JUDGED_AGAIN = ("order ", "tol=", "the reduced model is unstable")
 _SHIFTING = "The shifting method is made for such models: see ctrlmor.shift_split and method='shifting'."
 
 
@@ -48,39 +53,41 @@ class _TooFlatError(ValueError):
 
 
 def svdmor(
-    work: Workspace,
+    work: Problem,
     request: Request,
     *,
     correlation: Any = None,
     terminal_tol: float | None = None,
     inner: str = "balanced",
-) -> Family:
+) -> Outcome:
     cut = None if terminal_tol is None else as_positive(terminal_tol, "terminal_tol", 1)
     as_choice(inner, "inner", [name for name in METHODS if name != "svdmor"])
     METHODS[inner].check(request, {})
-    return _Reduction(work, request, inner, cut).family(correlation_matrix(work, correlation, request.band))
+    M = correlation_matrix(work, correlation, request.band)
+    return _Reduction(work, request, inner, cut).outcome(M, request.check)
 
 
-def compressed(work: Workspace, request: Request) -> Outcome | None:
+def compressed(work: Problem, request: Request) -> Outcome | None:
     """The result of SVDMOR, if the model has many or redundant terminals and that meets the request."""
     narrow = min(work.form.D.shape)
-    if request.match_dc or not (narrow > WIDEST_BLOCK or (work.large and narrow > _FEW and _redundant(work))):
+    if request.match_dc or not (
+        narrow > WIDEST_BLOCK or (work.is_large and narrow > _FEW and _redundant(work))
+    ):
         return None
     if request.band is None and work.low_point != work.form.discrete:
         return None  # a pole at DC must be kept in all its directions
-    no_other_way = work.large and narrow > 4 * WIDEST_BLOCK
+    no_other_way = work.is_large and narrow > 4 * WIDEST_BLOCK
     reduction = _Reduction(work, replace(request, check=True), "balanced", None, thrifty=not no_other_way)
     try:
-        family = reduction.family(correlation_matrix(work, None, request.band))
+        outcome = reduction.outcome(correlation_matrix(work, None, request.band), request.check)
     except _TooFlatError:
         return None
-    outcome = run(work, request, "svdmor", family=family)
     if request.order is not None and no_other_way:
         return outcome
     return outcome if outcome.stable and outcome.converged and not outcome.doubts else None
 
 
-def _redundant(work: Workspace) -> bool:
+def _redundant(work: Problem) -> bool:
     """Whether B or C has at most half the rank that the narrower side allows."""
     form, rng = work.form, np.random.default_rng(0)
     half = min(form.D.shape) // 2
@@ -100,10 +107,13 @@ class _Attempt:
     terminals: Terminals
     model: Realization
     inner: Outcome | None
-    error: float = np.nan  # relative
+    verification: Verification | None = None
     norm: float = np.nan
     worst: float = 0.0  # the frequency of the error's peak
-    exact: bool = False
+
+    @property
+    def error(self) -> float:
+        return np.nan if self.verification is None else self.verification.error
 
 
 class _Reduction:
@@ -113,7 +123,7 @@ class _Reduction:
     """
 
     def __init__(
-        self, work: Workspace, request: Request, inner: str, cut: float | None, thrifty: bool = False
+        self, work: Problem, request: Request, inner: str, cut: float | None, thrifty: bool = False
     ) -> None:
         self._work, self._request, self._inner, self._cut = work, request, inner, cut
         self._narrow, self._real = min(work.form.D.shape), not work.form.is_complex
@@ -123,45 +133,34 @@ class _Reduction:
                 self._most, 4 * WIDEST_BLOCK, most_vectors(max(work.form.size, *work.form.D.shape))
             )
         self._doubts: list[str] = []
-        self._current: tuple[Terminals, Workspace] | None = None  # kept for its surrogate
+        self._current: tuple[Terminals, Problem] | None = None  # kept for its surrogate
 
-    def family(self, M: Operator) -> Family:
-        request = self._request
-        waived = self._cut is not None and request.tol_is_default
+    def outcome(self, M: Operator, check: bool) -> Outcome:
+        request, waived = self._request, self._cut is not None and self._request.tol_is_default
         found, level = self._first_cut(M)
         attempt = self._attempt(Terminals.of(found, level, self._real), request.tol)
         if request.check or (request.tol is not None and not waived):
             attempt = self._measured(attempt)
             attempt = attempt if waived else self._improved(attempt)
-        candidate, inner = self._candidate(attempt, found.values), attempt.inner
-        return Family(
-            lambda order: candidate if order >= attempt.model.order else None,
-            attempt.model.order,
-            smallest=attempt.model.order,
-            stable=False,
-            why_fewer=f"method {self._inner!r} gives no more for the {attempt.terminals.count} terminals kept",
-            measure=lambda _: Measurement(attempt.error, attempt.exact),
-            waives_tol=waived,
-            original_unstable=inner is not None and not inner.stable and not inner.lost_stability,
-        )
-
-    def _candidate(self, attempt: _Attempt, values: Array) -> Candidate:
-        details = {"terminals": attempt.terminals.count, "inner": self._inner, "singular_values": values}
-        if (inner := attempt.inner) is None:
-            return Candidate(attempt.model, details=details, doubts=tuple(self._doubts))
-        # The driver judges the order, `tol` and stability again, for the whole.
-        notes, doubts = (
-            [f"with the terminals compressed, {line}" for line in lines if not line.startswith(_JUDGED_AGAIN)]
-            for lines in (inner.notes, inner.doubts)
-        )
-        return Candidate(
-            attempt.model,
-            points=inner.points,
-            details=details,
-            notes=tuple(notes),
-            doubts=(*self._doubts, *doubts),
-            converged=inner.converged or not doubts,
-        )
+        request = replace(request, tol=None) if waived else request
+        details = {
+            "terminals": attempt.terminals.count,
+            "inner": self._inner,
+            "singular_values": found.values,
+        }
+        remarks = Remarks([], list(self._doubts), details)
+        outcome = Outcome("svdmor", attempt.model, attempt.verification if check else None, remarks=remarks)
+        if (inner := attempt.inner) is not None:
+            remarks.notes += [f"with the terminals compressed, {line}" for line in inner.remarks.notes]
+            remarks.doubts += [f"with the terminals compressed, {line}" for line in inner.remarks.doubts]
+            outcome.points, outcome.converged = inner.points, inner.converged or not inner.remarks.doubts
+            outcome.stable, outcome.original_stable = inner.stable, inner.original_stable
+        describe_stability(outcome, inner is not None and inner.lost_stability)
+        meets_tol = request.tol is None or attempt.error <= request.tol
+        capped = request.order is not None and attempt.model.order >= request.order
+        why = f"method {self._inner!r} gives no more for the {attempt.terminals.count} terminals kept"
+        describe_order(outcome, self._work, request, meets_tol, capped, why)
+        return outcome
 
     def _first_cut(self, M: Operator) -> tuple[Triplets, float]:
         """Half of `tol` goes to the cut. A model of k states has no use for more than k terminals."""
@@ -197,11 +196,11 @@ class _Reduction:
 
     def _measured(self, attempt: _Attempt) -> _Attempt:
         work, band = self._work, self._request.band
-        if not work.large and np.prod(work.form.D.shape) <= WIDEST_BLOCK**2:
-            judge = Judge(work, band)
-            peak = judge.peak(attempt.model, certify=True)
-            error, norm, exact = judge.gauge.relative(peak.value), judge.gauge.norm, judge.gauge.exact
-            return replace(attempt, error=error, norm=norm, worst=peak.frequency, exact=exact)
+        if not work.is_large and np.prod(work.form.D.shape) <= WIDEST_BLOCK**2:
+            estimate = ErrorEstimate(work, band)
+            found = verify(work.check, estimate, attempt.model, attempt.model)
+            worst = estimate.peak(attempt.model).frequency
+            return replace(attempt, verification=found, norm=estimate.measure.norm, worst=worst)
         work.progress.step("error checked against the full model")
         return self._sampled(attempt)
 
@@ -214,27 +213,29 @@ class _Reduction:
         work, band, form = self._work, self._request.band, self._work.form
         core = attempt.inner.model.untracked() if attempt.inner else static(np.zeros((1, 1)), form.discrete)
         fastest = fastest_rate(form)
-        parts = decompose(core, scale=0.0 if form.discrete else fastest)
+        parts = decompose(core)
         unbounded = not is_bounded(band)
         lost = attempt.inner is not None and attempt.inner.lost_stability
         if unbounded and (lost or (self._slow[1] and not parts.kept.order)):
-            return replace(attempt, error=np.inf)
+            return replace(attempt, verification=Verification(np.inf, False))
         poles = [from_native(parts.stable.poles, form.discrete), self._slow[0], -np.array([fastest])]
         nu = sample_frequencies(np.concatenate(poles), band, form.is_complex)
         if attempt.inner and self._current:
-            nu = np.append(
-                nu, np.clip(Judge(self._current[1], band).peak(core).frequency, -nu.max(), nu.max())
-            )
+            inner_peak = ErrorEstimate(self._current[1], band).peak(core)
+            nu = np.append(nu, np.clip(inner_peak.frequency, -nu.max(), nu.max()))
         full = stable = response_of(form, work.solver)
         if parts.rest.order and unbounded:
             rest = attempt.terminals.restore(parts.rest, replace(form, D=0 * form.D))
             stable = difference(full, response_of(rest.as_polynomial()))
             nu = nu if work.low_point == form.discrete else nu[abs(nu) >= nu[1]]
         gap = difference(full, response_of(attempt.model.as_polynomial()))
-        error, worst = sampled_peak(gap, nu, form.discrete)
+        errors: dict[float, float] = {}
+        error, worst = sampled_peak(gap, nu, form.discrete, errors)
         crest = nu[gains(parts.stable.response(to_native(1j * nu, form.discrete))).argmax()]
         norm = np.nanmax([0.0, *(gain_at(stable, x, form.discrete, x != crest) for x in {crest, worst})])
-        return replace(attempt, error=float(ratio(np.array(error), norm)), norm=norm, worst=worst)
+        reach = _reach(errors, response_of(attempt.model.as_polynomial()), form.discrete)
+        found = Verification(float(ratio(np.array(error), norm)), False, accurate_up_to=reach)
+        return replace(attempt, verification=found, norm=norm, worst=worst)
 
     def _improved(self, attempt: _Attempt) -> _Attempt:
         request, best, tol = self._request, attempt, self._request.tol
@@ -242,7 +243,7 @@ class _Reduction:
             inner = attempt.inner
             if np.isnan(attempt.norm) or (inner is not None and inner.lost_stability):
                 break
-            own = inner.measurement.error if inner and inner.measurement else 0.0
+            own = (inner and inner.error) or 0.0
             capped = request.order is not None and (
                 tol is None or own > tol or attempt.model.order >= request.order
             )
@@ -275,6 +276,17 @@ class _Reduction:
             return terminals
         wider = terminals.joined(Terminals.of(found, level, self._real))
         return wider if wider.count <= self._most else terminals
+
+
+def _reach(errors: dict[float, float], reduced: Response, discrete: bool) -> float:
+    """`accurate_up_to` between the samples. While the result is accurate, its own gain stands for the model's."""
+    samples = sorted(
+        (abs(nu), error, gain_at(reduced, nu, discrete)) for nu, error in errors.items() if error >= 0
+    )
+    if not samples:
+        return 0.0
+    grid, error, gain = np.nan_to_num(np.array(samples), nan=np.inf).T
+    return accurate_up_to(lambda nu: np.interp(nu, grid, gain), lambda nu: np.interp(nu, grid, error), grid)
 
 
 def _flat(fact: str, way_out: str = "") -> str:

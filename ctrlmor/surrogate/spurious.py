@@ -8,14 +8,15 @@ import numpy as np
 
 from ..linalg.matrices import TINY, Array
 from ..linalg.schur import schur_eigenvalues, split_schur
+from ..measures.on_axis import BandResponse
 from ..systems.axis import Band, from_native
 from ..systems.bilinear import to_continuous, to_timebase
 from ..systems.decomposition import Decomposition, schur_form
 from ..systems.realization import Realization, residue_sizes
-from ..systems.window import Window
 
 _UNMOVED = 1e-6  # a true pole stays this close when the basis is enriched right beside it
 _MOST_PROBED = 8
+_TOO_WEIGHTY = 30.0  # a spurious pole cannot contribute this many times the surrogate's error
 _STEADY = 1e-3  # a pole that stays this close from one basis to the next is worth that test
 
 
@@ -23,7 +24,7 @@ def _distance(poles: Array, others: Array) -> Array:
     return abs(poles[:, None] - others).min(axis=1, initial=np.inf)
 
 
-class Verdicts:
+class UnstablePoles:
     """The poles of `parts.kept`, judged against the poles that were `probed` and the `previous` Ritz values.
 
     A projection of a stable model may have unstable poles. If it is accurate on the axis, they can only
@@ -39,15 +40,14 @@ class Verdicts:
             abs(poles), 1e-2 * (abs(stable).min() if len(stable) else 1e-3 * abs(poles).max())
         )
         self.weights = self._weights(kept)
-        at_zero = abs(poles) < 0.1 * self.size  # the first point of every basis lies there
+        self._at_zero = np.arange(len(poles)) < parts.integrators  # the first point of every basis lies there
         mirrored = np.concatenate([probed, probed.conj()])
-        self.confirmed = at_zero | (_distance(poles, mirrored) < _UNMOVED * self.size)
+        self.confirmed = self._at_zero | (_distance(poles, mirrored) < _UNMOVED * self.size)
         moved = _distance(poles, previous)
         self.steady = (moved < _STEADY * self.size) & (moved < 0.1 * abs(poles.real) + _UNMOVED * self.size)
 
-        if (
-            np.count_nonzero(self.confirmed) >= _MOST_PROBED
-        ):  # the model has plenty, so steady ones are believed
+        # A model with plenty of such poles is not probed for each: steady ones are believed.
+        if np.count_nonzero(self.confirmed) >= _MOST_PROBED:
             self.confirmed |= self.steady
 
     def _weights(self, kept: Realization) -> Array:
@@ -71,36 +71,35 @@ class Verdicts:
         low, high = self._band or (0, np.inf)
         return (abs(self.poles) >= low / 1.1) & (abs(self.poles) <= 1.1 * high)
 
-    def cleaned(self, accuracy: float, noise: float) -> Decomposition:
-        """The decomposition with only the poles that are confirmed, or too weighty to be artefacts."""
+    def without_spurious(self, accuracy: float, noise: float) -> Decomposition:
+        """The decomposition with only the poles that are confirmed, or too weighty to be spurious."""
         parts = self._parts
-        true = (self.confirmed & (self.weights > noise)) | (
-            self._within_reach() & (self.weights > 30 * accuracy)
-        )
+        weighty = self._within_reach() & (self.weights > _TOO_WEIGHTY * accuracy)
+        true = self._at_zero | (self.confirmed & (self.weights > noise)) | weighty
         if true.all():
             return parts
-        kept, artefacts = (parts.kept.transformed(*part) for part in split_schur(parts.kept.A, true))
-        stable = parts.stable if self._band is None else _absorb(parts.stable, artefacts, self._band)
+        kept, spurious = (parts.kept.transformed(*part) for part in split_schur(parts.kept.A, true))
+        stable = parts.stable if self._band is None else _absorb(parts.stable, spurious, self._band)
         return replace(parts, stable=stable, kept=kept)
 
 
-def _absorb(stable: Realization, artefacts: Realization, band: Band) -> Realization:
-    """A stable model that equals stable + artefacts within the band.
+def _absorb(stable: Realization, spurious: Realization, band: Band) -> Realization:
+    """A stable model that equals stable + spurious within the band.
 
     Poles outside the band are not checked, and they may do real work inside it. Their mirror images and
     the stable poles take that work over, by a least-squares correction of C and D.
     """
-    image = to_continuous(artefacts.untracked())
+    image = to_continuous(spurious.untracked())
     values = np.linalg.eigvals(image.A)
     A = -image.A.conj() - 1e-2 * abs(values).min() * np.eye(image.order)
     model = stable + to_timebase(replace(image, A=A, C=0 * image.C), stable.discrete)
     model = replace(model, D=stable.D)
-    window = Window(model, band)
-    points = window.points(window.grid())
+    axis = BandResponse(model, band)
+    points = axis.points(axis.grid())
     n, m = model.B.shape
     states = model.resolvent.transfer(model.B, np.eye(n))(points)
     X = np.concatenate([states, np.broadcast_to(np.eye(m), (len(points), m, m))], axis=1)
-    X, Y = (np.hstack(list(M)).T for M in (X, artefacts.response(points)))
+    X, Y = (np.hstack(list(M)).T for M in (X, spurious.response(points)))
     if not model.is_complex:
         X, Y = np.vstack([X.real, X.imag]), np.vstack([Y.real, Y.imag])
     size = np.linalg.norm(X, axis=0) + TINY

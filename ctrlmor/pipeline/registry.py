@@ -8,14 +8,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .protocol import Family, Request
+from ..methods.protocol import Request
 
 COMMON_OPTIONS = ("solver", "executor", "progress")
 
 
 @dataclass(frozen=True)
 class Method:
-    """A method is the function of its own name in `module`, which is imported on first use."""
+    """A method is the function of its own name in `module`, which is imported on first use.
+
+    It returns a `Family`, except for SVDMOR, which runs another method and so returns its `Outcome`.
+    """
 
     name: str
     module: str
@@ -23,8 +26,8 @@ class Method:
     match_dc: bool = False
 
     @property
-    def function(self) -> Callable[..., Family]:
-        return getattr(importlib.import_module(f".{self.module}", __package__), self.name)
+    def function(self) -> Callable[..., Any]:
+        return getattr(importlib.import_module(f"..{self.module}", __package__), self.name)
 
     @property
     def options(self) -> tuple[str, ...]:
@@ -55,22 +58,22 @@ class UnknownOptionError(TypeError, ValueError):
 METHODS = {
     method.name: method
     for method in (
-        Method("balanced", "balancing.balanced", band=True, match_dc=True),
-        Method("krylov", "projection.moment_matching", band=True),
-        Method("lanczos", "projection.moment_matching", band=True),
-        Method("prescribed_poles", "projection.prescribed", band=True),
-        Method("prima", "projection.congruence", band=True, match_dc=True),
-        Method("structured", "projection.blocks", band=True),
-        Method("second_order", "projection.congruence", band=True, match_dc=True),
-        Method("svdmor", "terminals.svdmor", band=True),
-        Method("shifting", "terminals.shifting"),
-        Method("irka", "optimal.irka"),
-        Method("hinf", "optimal.hinf", band=True),
-        Method("hankel", "optimal.hankel"),
-        Method("modal", "optimal.modal", band=True, match_dc=True),
-        Method("lqg", "balancing.lqg", match_dc=True),
-        Method("stochastic", "balancing.riccati", match_dc=True),
-        Method("positive_real", "balancing.riccati", match_dc=True),
-        Method("bounded_real", "balancing.riccati", match_dc=True),
+        Method("balanced", "methods.balancing.balanced", band=True, match_dc=True),
+        Method("krylov", "methods.projection.moment_matching", band=True),
+        Method("lanczos", "methods.projection.moment_matching", band=True),
+        Method("prescribed_poles", "methods.projection.prescribed", band=True),
+        Method("prima", "methods.projection.congruence", band=True, match_dc=True),
+        Method("structured", "methods.projection.blocks", band=True),
+        Method("second_order", "methods.projection.congruence", band=True, match_dc=True),
+        Method("svdmor", "pipeline.svdmor", band=True),
+        Method("shifting", "methods.terminals.shifting"),
+        Method("irka", "methods.optimal.irka"),
+        Method("hinf", "methods.optimal.hinf", band=True),
+        Method("hankel", "methods.optimal.hankel"),
+        Method("modal", "methods.optimal.modal", band=True, match_dc=True),
+        Method("lqg", "methods.balancing.lqg", match_dc=True),
+        Method("stochastic", "methods.balancing.riccati", match_dc=True),
+        Method("positive_real", "methods.balancing.riccati", match_dc=True),
+        Method("bounded_real", "methods.balancing.riccati", match_dc=True),
     )
 }

@@ -1,0 +1,80 @@
+"""Frequency grids so fine that a rational function can hide no peak between their points.
+
+A rational function of a real variable turns through a phase φ that its poles alone decide. By the
+inequality of Bernstein and Szegő for rational functions (Borwein and Erdélyi, Mathematika 43, 1996), its
+squared gain falls from its highest peak no faster than cos²(Δφ / 2). So a sample within Δφ of the peak has
+at least cos(Δφ / 2) of its height. A band is first stretched over the whole line.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..linalg.matrices import EPS, TINY, Array
+from ..systems.axis import Band, frequency_grid
+
+_GROWTH = 4  # poles at infinite frequency that are allowed for: the polynomial terms of a response
+_PIECES = np.linspace(0, 1, 5)[1:-1]
+_BATCH = 2**20  # array entries in flight
+
+
+class Phase:
+    """The phase along the positive frequencies of a band, for a response with these poles in the s-plane.
+
+    The squared gain of a real model is a function of ν², which halves the phase.
+    """
+
+    def __init__(self, poles: Array, band: Band | None, real: bool) -> None:
+        self._power = 2 if real else 1
+        self._low, self._high = np.array(band or (0.0, np.inf)) ** self._power
+        t = self._stretched((-1j * poles) ** self._power)
+        t = np.append(t, [1j] * _GROWTH * bool(np.isfinite(self._high)))
+        t = t if real else np.append(t, -t.conj())
+        self._centres, self._widths = t.real * np.sign(t.imag), np.maximum(abs(t.imag), TINY)
+
+    def _stretched(self, u: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.sqrt(u - self._low) / (np.sqrt(self._high - u) if np.isfinite(self._high) else 1.0)
+
+    def __call__(self, nu: Array) -> Array:
+        t = self._stretched(np.clip(nu**self._power, self._low, self._high))
+        batches = np.array_split(t, 1 + len(t) * len(self._centres) // _BATCH)
+        return np.concatenate(
+            [2 * np.arctan2(x[:, None] - self._centres, self._widths).sum(1) for x in batches]
+        )
+
+
+def share_seen(turns: Array) -> Array:
+    """The least share of a peak that one end of an interval shows, if the phase turns this far across it."""
+    return np.cos(np.minimum(turns / 4, np.pi / 2))
+
+
+def inner_points(nu: Array, chosen: Array) -> Array:
+    """Points that cut the chosen intervals of a grid into pieces, where doubles allow it."""
+    left, right = nu[:-1][chosen, None], nu[1:][chosen, None]
+    wide = (right > 4 * left) & (left > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inner = np.where(wide, left * (right / left) ** _PIECES, left + (right - left) * _PIECES)
+    return inner[(right - left > 16 * EPS * right).ravel()].ravel()
+
+
+def merged(nu: Array, new: Array, *columns: tuple[Array, Callable[[Array], Array]]) -> tuple[Array, ...]:
+    """The grid with new points, and each column of values on it, extended by its function."""
+    order = np.argsort(np.append(nu, new))
+    return np.append(nu, new)[order], *(np.append(values, of(new))[order] for values, of in columns)
+
+
+def resolving_grid(poles: Array, band: Band | None, share: float) -> Array:
+    """Frequencies at which a real response with these poles shows at least this share of its peak."""
+    phase = Phase(poles, band, real=True)
+    nu = frequency_grid(poles, band)
+    phases = phase(nu)
+    while len(new := inner_points(nu, share_seen(np.diff(phases)) < share)):
+        nu, phases = merged(nu, new, (phases, phase))
+    # Keep only the points that are needed.
+    turn, needed = 4 * np.arccos(share), [0]
+    while needed[-1] < len(nu) - 1:
+        needed.append(max(needed[-1] + 1, int(np.searchsorted(phases, phases[needed[-1]] + turn)) - 1))
+    return nu[needed]

@@ -1,0 +1,199 @@
+"""A proved bound on the error of a projection, from its residuals in an energy norm.
+
+The residuals at all frequencies lie in a space of few dimensions. Random sums of them span it, and further
+sums bound what is left outside (Halko, Martinsson and Tropp, SIAM Review 53, 2011).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..krylov.pencil import Pencil
+from ..linalg.matrices import TINY, Array, Matrix, dense, gains, is_zero, polynomial_at
+from ..measures.sampling import resolving_grid
+from ..systems.axis import Band
+from .energy import Energy
+from .snapshot import Snapshot
+
+_SHARE_SEEN = 0.75  # of the bound's peak that the grid is sure to show
+_WITNESSES, _CAUTION = 8, 20.0  # eight random sums all fall twenty times short with a probability of 4e-10
+_INDEPENDENT = 1e-13  # eigenvalues of a Gram matrix below this share of the largest are rounding
+_MINOR = 0.15  # what lies outside the space need not be smaller than this share of what lies inside
+
+
+@dataclass
+class _Side:
+    """The residual ports(s) - Σ sⁱ coefficients[i] V states(s) of one side, at each point of a grid."""
+
+    ports: list[Array]
+    coefficients: tuple[Matrix, ...]
+    states: Array  # (points, ports, basis vectors)
+    inside: Array  # (points, ports, directions): its coordinates in the orthonormal directions found so far
+    sizes: Array  # their norms
+
+
+class ResidualBound:
+    """`values` bounds the error at each frequency of `nu`, but for what lies outside the directions found."""
+
+    def __init__(self, pencil: Pencil, snapshot: Snapshot, energy: Energy) -> None:
+        self._pencil, self._snapshot, self._energy = pencil, snapshot, energy
+        self._rng = np.random.default_rng(0)
+        self.nu = _grid(snapshot.poles, energy, snapshot.axis.band)
+        self._s = 1j * self.nu
+        self._weight = energy.weight(self.nu)
+        self._sides = [self._side(transposed) for transposed in (False, True)[: 2 - _is_collocated(pencil)]]
+        n = pencil.model.size
+        self._directions, self._solutions = np.zeros((n, 0)), np.zeros((n, 0))  # R and W⁻¹R, with RᵀW⁻¹R = I
+        self._scales = [np.sqrt(self._weight) / size for size in self._port_sizes()]
+
+    def _side(self, transposed: bool) -> _Side:
+        full, small = self._pencil.model, self._snapshot.model
+        ports = [dense(C.T) for C in full.outputs] if transposed else [dense(full.B)]
+        if self._energy.shift is not None:
+            own = list(small.outputs) if transposed else [small.B.T]
+            pencil = polynomial_at([M.diagonal() for M in small.coefficients], self._s[:, None])
+            states = polynomial_at(own, self._s[:, None, None]) / pencil[:, None, :]
+        elif transposed:
+            whole = self._snapshot.whole
+            states = whole.resolvent.transfer(np.eye(whole.order)[:, -small.size :], whole.C)(self._s)
+        else:
+            whole = self._snapshot.whole
+            states = whole.resolvent.transfer(whole.B, np.eye(small.size, whole.order))(self._s).swapaxes(
+                1, 2
+            )
+        inside = np.zeros((*states.shape[:2], 0), complex)
+        states = np.ascontiguousarray(states)
+        return _Side(ports, self._pencil.coefficients(transposed), states, inside, np.zeros(len(self.nu)))
+
+    def _port_sizes(self) -> list[Array]:
+        """A size for each side over frequency, such that their product is one and the sides count alike."""
+        small = self._snapshot.model
+        if len(self._sides) == 1:
+            return [np.ones(len(self.nu))]
+        outputs = polynomial_at([np.linalg.norm(C) for C in small.outputs], self.nu) + 0 * self.nu
+        ratio = np.sqrt((outputs + TINY) / (np.linalg.norm(small.B) + TINY))
+        return [1 / ratio, ratio]
+
+    @property
+    def values(self) -> Array:
+        return self._weight * self._sides[0].sizes * self._sides[-1].sizes / _SHARE_SEEN
+
+    @property
+    def rank(self) -> int:
+        return self._directions.shape[1]
+
+    def search(self, count: int) -> float:
+        """Add the directions of this many random sums; return the mean size of what was new in them."""
+        sums = self._random_sums(count)
+        for _ in range(2):
+            sums -= self._directions @ (self._solutions.T @ sums)
+        solutions = self._solve(sums)
+        energies, rotation = np.linalg.eigh(sums.T @ solutions)
+        new = energies > _INDEPENDENT * max(energies[-1], _INDEPENDENT * self._largest() ** 2)
+        rotation = rotation[:, new] / np.sqrt(energies[new])
+        self._directions = np.hstack([self._directions, sums @ rotation])
+        self._solutions = np.hstack([self._solutions, solutions := solutions @ rotation])
+        self._measure(solutions)
+        return float(np.sqrt(max(energies.mean(), 0.0)))
+
+    def proved(self) -> float:
+        """The bound at every frequency, including what lies outside the directions found."""
+        count = _WITNESSES
+        while True:
+            before = [side.sizes for side in self._sides]
+            outside = _CAUTION * self.search(count)
+            if outside <= _MINOR * self._largest() or self.rank >= self._pencil.model.size or not outside:
+                break
+            if all(side.sizes is size for side, size in zip(self._sides, before, strict=True)):
+                break  # only rounding is left
+            count = max(_WITNESSES, self.rank // 2)
+        totals = [
+            np.hypot(side.sizes, outside / scale)
+            for side, scale in zip(self._sides, self._scales, strict=True)
+        ]
+        return float(np.max(self._weight * totals[0] * totals[-1]) / _SHARE_SEEN)
+
+    def _largest(self) -> float:
+        return max(
+            float(np.max(side.sizes * scale)) for side, scale in zip(self._sides, self._scales, strict=True)
+        )
+
+    def _solve(self, rhs: Array) -> Array:
+        energy, scales = self._energy, self._pencil.rows
+        if scales is None:
+            return energy.factor * energy.solver.solve(energy.point, rhs)
+        return energy.factor * energy.solver.solve(energy.point, rhs / scales[:, None]) / scales[:, None]
+
+    def _random_sums(self, count: int) -> Array:
+        """Sums of the scaled residuals over all points, ports and sides, with Gaussian weights."""
+        shared = all(self._pencil.hermitian)
+        total = np.zeros((self._pencil.model.size, count))
+        degree, pending = self._pencil.model.degree, 0.0
+        for side, scale in zip(self._sides, self._scales, strict=True):
+            points, ports, size = side.states.shape
+            weights = (
+                self._rng.standard_normal((points, ports, 2 * count)).view(complex) * scale[:, None, None]
+            )
+            powers = [weights * self._s[:, None, None] ** i for i in range(degree + 1)]
+            for M, power in zip(side.ports, powers, strict=False):
+                total += M @ power.sum(axis=0).real
+            pending = (
+                pending
+                + (
+                    side.states.reshape(-1, size).T @ np.concatenate(powers, 2).reshape(points * ports, -1)
+                ).real
+            )
+            if not shared or side is self._sides[-1]:
+                vectors = np.split(self._snapshot.combine(pending), degree + 1)
+                for M, rows in zip(side.coefficients, vectors, strict=True):
+                    total -= M @ rows.T
+                pending = 0.0
+        return total
+
+    def _measure(self, solutions: Array) -> None:
+        """Extend each side's coordinates by those along new directions."""
+        if not solutions.size:
+            return
+        images: list[Array] = []
+        for side in self._sides:
+            if not images or not all(self._pencil.hermitian):
+                images = [self._snapshot.inner(M.T @ solutions) for M in side.coefficients]
+            points, ports, size = side.states.shape
+            flat, s = side.states.reshape(-1, size), self._s[:, None, None]
+            terms = (flat @ np.hstack(images)).reshape(points, ports, -1)
+            driven = polynomial_at([M.T @ solutions for M in side.ports], s)
+            new = driven - polynomial_at(np.split(terms, len(images), axis=2), s)
+            side.inside = np.concatenate([side.inside, new], axis=2)
+            side.sizes = gains(side.inside)
+
+    def worst_directions(self, level: float, most: int) -> Array:
+        """Residual vectors, as columns, that by themselves keep the bound above this level."""
+        chosen = self.values >= min(level, self.values.max())
+        rows = []
+        for side, other in zip(self._sides, self._sides[::-1], strict=True):
+            scale = np.sqrt(self._weight * other.sizes / np.maximum(side.sizes, TINY))
+            rows.append((side.inside * scale[:, None, None])[chosen])
+        flat = np.vstack([block.reshape(-1, self.rank) for block in rows])
+        rotation = np.linalg.eigh((flat.conj().T @ flat).real)[1][:, ::-1]
+        reach = np.max([np.sum(abs(block @ rotation) ** 2, axis=1).max(axis=0) for block in rows], axis=0)
+        count = int(np.clip(np.count_nonzero(reach > min(level, reach.max()) / 4), 1, most))
+        return self._directions @ rotation[:, np.argsort(-reach)[:count]]
+
+
+def _is_collocated(pencil: Pencil) -> bool:
+    """Whether the two residuals are one and the same."""
+    B, (C, *others) = pencil.model.B, pencil.model.outputs
+    return (
+        all(pencil.hermitian) and not others and B.shape == C.shape[::-1] and is_zero(dense(B) - dense(C.T))
+    )
+
+
+def _grid(poles: Array, energy: Energy, band: Band | None) -> Array:
+    """Each residual has the given poles. A weight may be infinite at zero, which is only approached."""
+    extra = [pole for pole in energy.weight_poles if pole or (band is not None and band[0] > 0)]
+    nu = resolving_grid(np.concatenate([poles, poles, extra]), band, _SHARE_SEEN)
+    if energy.weight_poles and nu[0] == 0:
+        nu[0] = 1e-3 * min(nu[1], abs(poles).min())
+    return nu
