@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,15 +25,15 @@ class Table:
 
     def __init__(self, width: int) -> None:
         self.width = width
-        self._indices: list[int] = []
-        self._values: list[float] = []
+        self._indices = array("q")
+        self._values = array("d")
 
     def __len__(self) -> int:
         return len(self._values)
 
     def add(self, indices: tuple[int, ...], value: float) -> None:
         if value:
-            self._indices += indices
+            self._indices.extend(indices)
             self._values.append(value)
 
     def columns(self) -> tuple[Array, ...]:

@@ -78,7 +78,7 @@ class Topology:
 
     def _wired(self) -> Array:
         """The nodes that something reaches, other than a zeroed current source."""
-        return np.unique(np.vstack([*self._edges(), self._ports]))
+        return np.flatnonzero(np.bincount(np.vstack([*self._edges(), self._ports]).ravel()))
 
     def _references(self, drive: str) -> Array:
         """A node to take as ground in each part that has none but has a port of its own.
