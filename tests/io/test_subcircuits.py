@@ -39,6 +39,7 @@ MODELS = {
     "unstable": (disguised(np.diag([2.0, -1, -3]) + np.eye(3, k=1)), 1e-3, 1e2),
     "double integrator": ((s + 3) / (s**2 * (s + 1)), 1e-3, 1e1),
     "lossless": (s / (s**2 + 4) + 1 / s, 1e-3, 1e2),
+    "lossless beside a repeated pole": (s / (s**2 + 4) + 1 / (s + 1) ** 5, 1e-3, 1e2),
     "improper": (1e-9 * s + 5 + 1e9 / (s + 1e8), 1e5, 1e12),
     "second derivative": (s**2 + s + 1 / (s + 1), 1e-3, 1e2),
     "stiff": (ct.ss(1 / (s + 1) + 1e6 / (s + 1e6) + 1e11 / (s + 1e11)), 1e-3, 1e12),

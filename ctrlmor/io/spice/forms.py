@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
+from scipy.sparse.csgraph import connected_components
 
 from ...linalg.matrices import EPS, Array, gains
 from ...linalg.scales import balancing_scales
@@ -17,6 +18,7 @@ from ...systems.realization import Realization
 _ACCURACY = 1e-10  # relative change of the response; a tenth of what saving and loading may make
 _NOISE_MARGIN = 10  # times the change that rounding the entries of the model makes anyway
 _ROLL_OFF = 1e-3  # of the median gain; below it, the error is judged against that level
+_NOISE = 1e-13  # relative; what eigenvectors leave of a coupling that is zero
 _MOST_POINTS = 40
 _OFF_AXIS = 1e-6  # keeps the test points off undamped poles
 _SMALL_CORRECTION = 1e-4  # beyond it, a first-order correction of an eigenvector is no improvement
@@ -24,7 +26,7 @@ _SMALL_CORRECTION = 1e-4  # beyond it, a first-order correction of an eigenvecto
 
 def compact_form(model: Realization) -> Realization:
     """The first form that keeps the response: decoupled modes, a cascade, or else the model as it is."""
-    proper, polynomial = finite_part(model)
+    proper, polynomial = _proper_part(model)
     if proper.order:
         proper = proper.rescaled(balancing_scales(proper.A, proper.B, proper.C))
     points = telling_points(np.linalg.eigvals(proper.A))
@@ -33,9 +35,33 @@ def compact_form(model: Realization) -> Realization:
     allowed += _NOISE_MARGIN * gains(response(_rounded_anew(model), points) - exact)
     derivatives = _differentiators(polynomial, proper.D.shape, float(np.median(abs(points))))
     for form in _linear_forms(proper):
-        if (gains(response(form + derivatives, points) - exact) <= allowed).all():
-            return form + derivatives
+        for candidate in (_without_noise(form + derivatives), form + derivatives):
+            if (gains(response(candidate, points) - exact) <= allowed).all():
+                return candidate
     return proper if model.E is None else model
+
+
+def _proper_part(model: Realization) -> tuple[Realization, Sequence[Array]]:
+    """The model without an E, and the coefficients of s, s², ...
+
+    An improper result is a state-space model beside a small singular block. Splitting that block alone
+    keeps fast poles from being taken for infinite ones.
+    """
+    if model.E is None:
+        return model, ()
+    parts = connected_components((model.A != 0) | (model.E != 0), directed=False)[1]
+    singular = np.isin(parts, parts[(np.eye(model.order) != model.E).any(axis=1)])
+    finite, polynomial = finite_part(model.states(singular))
+    return replace(model.states(~singular), E=None, D=0 * model.D) + finite, polynomial
+
+
+def _without_noise(model: Realization) -> Realization:
+    """Without the couplings that are rounding noise, in a model whose gain is about one."""
+    rates = abs(model.A).max(axis=1, initial=0, keepdims=True)
+    B, C = model.B * (abs(model.B) > _NOISE * rates), model.C * (abs(model.C) > _NOISE)
+    return replace(
+        model, A=model.A * (abs(model.A) > _NOISE * rates), B=B, C=C, D=model.D * (abs(model.D) > _NOISE)
+    )
 
 
 def telling_points(poles: Array) -> Array:
@@ -62,7 +88,7 @@ def _linear_forms(model: Realization) -> Iterator[Realization]:
     if model.order == 0:
         yield model
         return
-    for build in (_modal_form, _cascade_form):
+    for build in (_modal_form, _mixed_form, _cascade_form):
         try:
             with np.errstate(all="ignore"):
                 form = build(model)
@@ -80,10 +106,11 @@ def _modal_form(model: Realization) -> Realization:
     poles = F.diagonal()
     correction = F / (poles - poles[:, None])
     X = X + X @ np.where(abs(correction) < _SMALL_CORRECTION, correction, 0)
-    rounding = model.order * EPS * np.linalg.norm(model.A, 1)
+    Y = np.linalg.inv(X)
+    shifts = model.order * EPS * np.sum((abs(Y) @ abs(model.A)) * abs(X).T, axis=1)  # by rounding A
     blocks, B, C = [], [], []
-    modes = zip(estimates, poles, np.linalg.solve(X, model.B), (model.C @ X).T, strict=True)
-    for estimate, pole, b, c in modes:
+    modes = zip(estimates, poles, shifts, np.linalg.solve(X, model.B), (model.C @ X).T, strict=True)
+    for estimate, pole, rounding, b, c in modes:
         if estimate.imag < 0 or not (b.any() and c.any()):
             continue
         # Rounding must not turn a lossless mode into a growing one.
@@ -101,6 +128,19 @@ def _modal_form(model: Realization) -> Realization:
     A = la.block_diag(np.zeros((0, 0)), *blocks)
     outputs, inputs = model.D.shape
     return Realization(A, np.reshape(B, (len(A), inputs)), np.reshape(C, (len(A), outputs)).T, model.D)
+
+
+def _mixed_form(model: Realization) -> Realization:
+    """A cascade for the damped poles, beside the modes of the others, which a cascade holds poorly."""
+    margin = np.sqrt(EPS) * np.linalg.norm(model.A, 1)
+    T, Z, k = la.schur(model.A, sort=lambda real, imaginary: real < -margin)
+    if k in (0, model.order):
+        raise np.linalg.LinAlgError("the poles are all of one kind")
+    X = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
+    B, C = Z.T @ model.B, model.C @ Z
+    damped = Realization(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], model.D)
+    others = Realization(T[k:, k:], B[k:], C[:, :k] @ X + C[:, k:], 0 * model.D)
+    return _cascade_form(damped) + _modal_form(others)
 
 
 def _cascade_form(model: Realization) -> Realization:
