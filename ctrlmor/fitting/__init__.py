@@ -1,3 +1,6 @@
 """Models from frequency-response data."""
 
-fit = load_response = None
+from ..io.response import load_response
+from .front import fit
+
+__all__ = ["fit", "load_response"]
