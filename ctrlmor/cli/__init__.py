@@ -11,10 +11,10 @@ from typing import NoReturn
 
 from .._version import __version__
 from ..errors import ReductionWarning
-from . import info, reduce
+from . import fit, info, reduce
 from .printing import say
 
-_VERBS = (info, reduce)
+_VERBS = (info, reduce, fit)
 
 
 class _Parser(argparse.ArgumentParser):
