@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..linalg.matrices import Array, gains
 from ..linalg.threads import serial_blas
-from ..systems.axis import Band
+from ..systems.axis import Band, frequency_grid
+from ..systems.sweep import refined
 from .data import Response, as_weights, check_values
 from .problem import Problem, posed
 from .residuals import EXACT, is_systematic
@@ -24,6 +26,7 @@ _MOST_SAMPLES, _MOST_ROUNDS = 4000, 25
 _MOST_NOISE, _DENSE = 0.1, 400  # a rough error below this is taken for noise once there are so many samples
 _RESERVE = 0.95  # of `tol`; the rest is for the error between the samples
 _AGREEMENT = 1.1  # an error within this factor of that on the samples shows nothing new
+_FINER = 4  # the error of a model ripples so many times as fast as the function turns
 _GOLDEN = (3 - math.sqrt(5)) / 2  # an irrational step, which no periodic response can hide from
 
 
@@ -43,14 +46,17 @@ def _value(function: Function, omega: float) -> Array:
 
 def sample_function(function: Function, omega: Array) -> Response:
     """The function at the ascending frequencies, less a zero at which it is not defined, as sin(s)/s is not."""
-    values = [_value(function, frequency) for frequency in omega[omega > 0]]
+    values = [_value(function, frequency) for frequency in omega[int(omega[0] == 0) :]]
     if omega[0] == 0:
         try:
             with np.errstate(divide="ignore", invalid="ignore"):
                 at_zero = _value(function, 0.0)
         except (ZeroDivisionError, np.linalg.LinAlgError):
             at_zero = np.array(np.nan)
-        omega, values = (omega, [at_zero, *values]) if np.isfinite(at_zero).all() else (omega[1:], values)
+        if np.isfinite(at_zero).all() or not values:
+            values.insert(0, at_zero)
+        else:
+            omega = omega[1:]
     for frequency, value in zip(omega, values, strict=True):
         if value.shape != values[0].shape:
             raise ValueError(
@@ -72,6 +78,15 @@ def first_frequencies(band: Band | None) -> Array:
     steps = (np.arange(_LINEAR) + (np.arange(1, _LINEAR + 1) * _GOLDEN) % 1) / _LINEAR
     slow = np.geomspace(start, high, 2 + int(_PER_DECADE * math.log10(high / start)))
     return np.unique(np.concatenate([band, low + (high - low) * steps, slow]))
+
+
+def swept(function: Function, band: Band | None, poles: Array) -> Response:
+    """Samples that resolve the function within the band, and any model with these poles."""
+    function = cache(function)  # each grid holds the one before it
+    omega = np.union1d(first_frequencies(band), frequency_grid(poles, band))
+    omega, _ = refined(sample_function(function, omega).omega, lambda new: sample_function(function, new).H)
+    positions = np.linspace(0, len(omega) - 1, _FINER * (len(omega) - 1) + 1)
+    return sample_function(function, np.interp(positions, np.arange(len(omega)), omega))
 
 
 def _merged(first: Response, second: Response) -> Response:

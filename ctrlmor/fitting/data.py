@@ -12,10 +12,12 @@ import numpy as np
 
 from ..io.response_touchstone import network_response
 from ..linalg.matrices import Array
+from ..pipeline.registry import UnknownOptionError
 from ..systems.axis import Band
 
 LEAST_SAMPLES = 5  # one to hold out, with two on either side of it
 
+_OFF_BY_DEFAULT = ("solver", "executor", "progress", "normalize", "initial_states")
 _NYQUIST_ROUNDING = 1e-12  # relative; a frequency this near the Nyquist frequency is that frequency
 _RELATIVE_DEPTH = 1e-3  # relative weights follow a notch, or a weak entry, only this far down
 
@@ -70,6 +72,15 @@ def is_frequency_data(data: Any) -> bool:
     return isinstance(data, ct.FrequencyResponseData) or _is_network(data) or is_function(data)
 
 
+def refuse_options(options: dict[str, Any], caller: str, valid: str) -> None:
+    """Raise for an option that needs matrices, unless it is switched off, as in progress=False."""
+    for option, value in options.items():
+        if option not in _OFF_BY_DEFAULT or not (value is None or value is False):
+            raise UnknownOptionError(
+                f"{caller} has no option {option!r} for frequency data; it takes {valid}"
+            )
+
+
 def as_response(data: Any, band: Band | None = None) -> Response:
     """The samples of a `control.FrequencyResponseData` or a Network that lie in the band."""
     if _is_network(data):
@@ -92,7 +103,7 @@ def as_response(data: Any, band: Band | None = None) -> Response:
         response = response[(response.omega >= band[0]) & (response.omega <= band[1])]
         if len(response.omega) < LEAST_SAMPLES <= len(omega):
             raise ValueError(
-                f"band {band} holds {len(response.omega)} samples, and a fit needs at least {LEAST_SAMPLES}. "
+                f"band {band} holds {len(response.omega)} samples, but at least {LEAST_SAMPLES} are needed. "
                 f"It is in rad/s, and the data run from {omega.min():.6g} to {omega.max():.6g} rad/s."
             )
     check_values(response)
@@ -125,7 +136,7 @@ def _check_frequencies(omega: Array, dt: float | bool | None) -> None:
 def check_values(response: Response) -> None:
     count = len(response.omega)
     if count < LEAST_SAMPLES:
-        raise ValueError(f"data has too few samples: {count}, where a fit needs at least {LEAST_SAMPLES}")
+        raise ValueError(f"data has too few samples: {count}, where at least {LEAST_SAMPLES} are needed")
     finite = np.isfinite(response.H).all(axis=(1, 2))
     if not finite.all():
         raise ValueError(
@@ -133,7 +144,7 @@ def check_values(response: Response) -> None:
             f"{response.omega[np.argmin(finite)]:.6g} rad/s. Remove those samples."
         )
     if not response.H.any():
-        raise ValueError("data is zero at every frequency, so there is nothing to fit")
+        raise ValueError("data is zero at every frequency")
 
 
 def as_weights(weights: Any, response: Response) -> Array:

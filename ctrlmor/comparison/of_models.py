@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,24 +10,24 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .errors import warn
-from .linalg.matrices import Array
-from .measures.norms import band_energy, h2_norm
-from .measures.terminals import Samples, fastest_rate, ratio, sample_frequencies, slow_poles, system_response
-from .pipeline.description import NOTICEABLE, harm_warning
-from .pipeline.estimate import ErrorEstimate
-from .pipeline.problem import problem_for
-from .pipeline.verification import verify
-from .surrogate.projected import WIDEST_BLOCK
-from .surrogate.workspace import SPARSE_FROM
-from .systems.axis import Band, band_on_axis, from_native, to_radians
-from .systems.base import MatrixSystem
-from .systems.convert import as_system, require_same_timebase
-from .systems.decomposition import is_stable
-from .systems.realization import Realization
-from .systems.split import SplitSystem
-from .systems.standard import standard_form
-from .systems.validation import as_band, as_choice, as_numbers
+from ..errors import warn
+from ..linalg.matrices import Array
+from ..measures.norms import band_energy, h2_norm
+from ..measures.terminals import Samples, fastest_rate, ratio, sample_frequencies, slow_poles, system_response
+from ..pipeline.description import NOTICEABLE, harm_warning
+from ..pipeline.estimate import ErrorEstimate
+from ..pipeline.problem import problem_for
+from ..pipeline.verification import verify
+from ..surrogate.projected import WIDEST_BLOCK
+from ..surrogate.workspace import SPARSE_FROM
+from ..systems.axis import Band, band_on_axis, from_native, to_radians
+from ..systems.base import MatrixSystem
+from ..systems.convert import as_system, require_same_timebase
+from ..systems.decomposition import is_stable
+from ..systems.realization import Realization
+from ..systems.split import SplitSystem
+from ..systems.standard import standard_form
+from ..systems.validation import as_band, as_choice, as_numbers
 
 _MARGIN = 0.01  # the surrogate's error as a share of the reduced model's; H2 errors need more than peaks do
 _ROUNDS = 8
@@ -47,11 +48,8 @@ class Comparison:
 
     def __init__(self, full: Any, *reduced: Any, band: Band | None = None, **options: Any) -> None:
         self._full = as_system(full, "full")
-        if not reduced:
-            raise TypeError("compare needs at least one reduced model after the full one")
-        self._reduced = [as_system(model, "reduced") for model in reduced]
-        for model in self._reduced:
-            _check_match(self._full, model)
+        self._reduced = as_reduced(reduced)
+        require_match(self._reduced, (self._full.noutputs, self._full.ninputs), self._full.dt)
         self.band = as_band(band)
         self._band = band_on_axis(self.band, self._full.dt)
         self._work = problem_for("compare", self._full, options, "band")
@@ -77,9 +75,7 @@ class Comparison:
         return sample_frequencies(poles, self._band, work.form.is_complex)
 
     def _on_axis(self, omega: Any) -> Array:
-        values, dt = as_numbers(omega, "omega"), self._full.dt
-        if np.iscomplexobj(values) or np.isinf(values).any():
-            raise ValueError(f"omega must be real and finite, in rad/s, not {omega!r}")
+        values, dt = as_frequencies(omega), self._full.dt
         return np.tan(values * dt / 2) if dt else values
 
     def relative_error(self, omega: Any) -> Array:
@@ -103,13 +99,7 @@ class Comparison:
     def _column(self, input: int | str, omega: float) -> tuple[str, Array, Array]:
         """The input's label, the magnitudes of its column of G, and those of the errors."""
         labels, nu = self._full.input_labels, self._on_axis(omega)
-        position = isinstance(input, int | np.integer) and -len(labels) <= input < len(labels)
-        if not (position or (isinstance(input, str) and input in labels)) or len(nu) != 1:
-            raise ValueError(
-                f"input must be the label or position of one of the {len(labels)} inputs, and omega one "
-                f"frequency, but they are {input!r} and {omega!r}"
-            )
-        index = labels.index(input) if isinstance(input, str) else input % len(labels)
+        index = input_position(labels, input, omega)
         with self._work.working():
             full, *reduced = self._samples.columns(index, nu[0])
         return labels[index], abs(full), abs(full - np.array(reduced))
@@ -197,8 +187,9 @@ class Comparison:
         kind : {"response", "bode", "step", "poles", "relative", "global", "point"}, optional
             The largest singular value of each model and of each error over frequency; the gain and phase
             of each channel; the step responses; or the poles. A large model is drawn from its surrogate.
-            The other three show `relative_error`, `global_error`, and the DC gain from one input to each
-            output beside its errors. Hz, dB and degrees follow ``control.config.defaults``.
+            Frequency data have neither steps nor poles. The other three show `relative_error`, `global_error`,
+            and the DC gain from one input to each output beside its errors. Hz, dB and degrees follow
+            ``control.config.defaults``.
         input : int or str, optional
             The input of ``"point"``.
         shape : (int, int), optional
@@ -208,15 +199,24 @@ class Comparison:
             each output, and maps one per model, the full one included. At most four inputs and four
             outputs are drawn.
         """
-        from .plots import responses, terminals
-        from .plots.comparison import Pictures, legend_names
+        from ..plots import terminals
 
-        systems = [self._full, *self._reduced]
-        names = legend_names(systems)
         if as_choice(kind, "kind", _KINDS) == "point":
-            return terminals.plot_point(*self._column(input, 0.0), shape, names, ax)
+            return terminals.plot_point(*self._column(input, 0.0), shape, self._legend(), ax)
         if input != 0 or shape is not None:
             raise ValueError(f"`input` and `shape` belong to kind='point', not to {kind!r}")
+        return self._plot_curves(kind, ax)
+
+    def _legend(self) -> list[str]:
+        from ..plots.comparison import legend_names
+
+        return legend_names([self._full, *self._reduced])
+
+    def _plot_curves(self, kind: str, ax: Any) -> ct.ControlPlot:
+        from ..plots import responses, terminals
+        from ..plots.comparison import Pictures
+
+        systems, names = [self._full, *self._reduced], self._legend()
         if kind == "response" and self._many:
             omega, curves = self._sampled_gains()
             return responses.plot_gains(omega, curves[: len(names)], curves[len(names) :], names, ax)
@@ -250,57 +250,54 @@ class Comparison:
             curves = list(samples.gains([*samples.responses, *samples.errors], nu))
         return to_radians(nu, self._full.dt), curves
 
-    def _names(self) -> list[str]:
-        systems = [self._full, *self._reduced]
-        return [f"{system.name} ({_size(system)})" for system in systems]
-
     def __repr__(self) -> str:
         if self._many:
-            peaks = zip(self._names()[1:], self.hinf, strict=True)
-            return "\n".join(f"{name}: relative error {peak:.3e} (peak, sampled)" for name, peak in peaks)
-        rows = zip(self._names()[1:], self.hinf, self.h2, strict=True)
+            peaks = zip(self._reduced, self.hinf, strict=True)
+            return "\n".join(
+                f"{_named(model)}: relative error {peak:.3e} (peak, sampled)" for model, peak in peaks
+            )
+        return self._both_errors()
+
+    def _both_errors(self) -> str:
+        rows = zip(self._reduced, self.hinf, self.h2, strict=True)
         return "\n".join(
-            f"{name}: relative errors {peak:.3e} (peak), {h2:.3e} (H2)" for name, peak, h2 in rows
+            f"{_named(model)}: relative errors {peak:.3e} (peak), {h2:.3e} (H2)" for model, peak, h2 in rows
         )
 
 
-def _size(system: MatrixSystem) -> str:
+def _named(system: MatrixSystem) -> str:
     if isinstance(system, SplitSystem):
-        return f"{len(system.shifts)} shifts, {system.remainder_order} states"
-    return f"{system.nstates} states"
+        return f"{system.name} ({len(system.shifts)} shifts, {system.remainder_order} states)"
+    return f"{system.name} ({system.nstates} states)"
 
 
-def _check_match(full: MatrixSystem, reduced: MatrixSystem) -> None:
-    shapes = [(system.noutputs, system.ninputs) for system in (full, reduced)]
-    if shapes[0] != shapes[1]:
-        raise ValueError(f"reduced has (outputs, inputs) = {shapes[1]}, but full has {shapes[0]}")
-    require_same_timebase(reduced, "reduced", full.dt, "full")
+def as_reduced(models: Sequence[Any]) -> list[MatrixSystem]:
+    if not models:
+        raise TypeError("compare needs at least one reduced model after the full one")
+    return [as_system(model, "reduced") for model in models]
 
 
-def compare(full: Any, *reduced: Any, band: Band | None = None, **options: Any) -> Comparison:
-    """Measure and plot reduced models against the full one.
+def require_match(models: Sequence[MatrixSystem], shape: tuple[int, ...], dt: Any) -> None:
+    """Raise unless the models have the outputs, the inputs and the timebase of the full one."""
+    for model in models:
+        if (own := (model.noutputs, model.ninputs)) != shape:
+            raise ValueError(f"reduced has (outputs, inputs) = {own}, but full has {shape}")
+        require_same_timebase(model, "reduced", dt, "full")
 
-    Parameters
-    ----------
-    full : system
-        Anything that `reduce` takes, of any size.
-    *reduced : system
-        One or more small models, from ctrlmor or from elsewhere.
-    band : (float, float), optional
-        Limit both norms and the plot to these frequencies, in rad/s.
-    **options
-        `solver`, `executor` and `progress`, as in `reduce`.
 
-    Returns
-    -------
-    Comparison
-        With ``hinf`` and ``h2``, arrays of relative errors, one per model; ``plot()``; and the methods
-        ``relative_error``, ``global_error`` and ``point_error``, which serve any number of terminals.
+def as_frequencies(omega: Any) -> Array:
+    values = as_numbers(omega, "omega")
+    if np.iscomplexobj(values) or np.isinf(values).any():
+        raise ValueError(f"omega must be real and finite, in rad/s, not {omega!r}")
+    return values
 
-    Examples
-    --------
-    >>> import control as ct, ctrlmor
-    >>> ctrlmor.compare(ct.tf(1, [1, 1]), ct.tf(0.9, [1, 1])).hinf.round(6)
-    array([0.1])
-    """
-    return Comparison(full, *reduced, band=band, **options)
+
+def input_position(labels: Sequence[str], input: Any, omega: Any) -> int:
+    """The column that `point_error` shows."""
+    position = isinstance(input, int | np.integer) and -len(labels) <= input < len(labels)
+    if not (position or (isinstance(input, str) and input in labels)) or len(as_frequencies(omega)) != 1:
+        raise ValueError(
+            f"input must be the label or position of one of the {len(labels)} inputs, and omega one "
+            f"frequency, but they are {input!r} and {omega!r}"
+        )
+    return labels.index(input) if isinstance(input, str) else input % len(labels)
