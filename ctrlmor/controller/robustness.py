@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import warn
+from ..fitting.data import is_frequency_data
 from ..linalg.matrices import Array, gains
 from ..measures.error import counterpart
 from ..measures.norms import peak_gain
@@ -23,6 +24,7 @@ from ..systems.decomposition import Decomposition
 from ..systems.feedback import minimal_form
 from ..systems.realization import Realization
 from .loop import plant_parts, require_fit, small_parts, stable_loop, unexamined_poles, unseen_poles
+from .measured import NOT_STABILISED, check_on_data
 
 _SHARE = 0.02  # of the peak, that the uncertainty of a surrogate may add to it
 _SMALL_PEAK = 1e-2  # a lower peak need not be known more closely than this one
@@ -73,14 +75,16 @@ def check_controller(plant: Any, rom: Any, controller: Any, **options: Any) -> C
 
     Parameters
     ----------
-    plant : system
-        The full model: anything proper that `reduce` takes, of any size.
+    plant : system or frequency data
+        The full model: anything proper that `reduce` takes, of any size. With frequency data, as `fit`
+        takes them, the verdict lists what it assumes of the plant where there are no samples.
     rom : system
         The small model that the controller was designed on.
     controller : system
         K in the negative feedback u = -K y.
     **options
-        `solver`, `executor` and `progress`, as in `reduce`.
+        `solver`, `executor` and `progress`, as in `reduce`. Frequency data take only `band`, the
+        frequencies to use in rad/s. A function of s is by default sampled well beyond the poles of the loop.
 
     Returns
     -------
@@ -106,6 +110,8 @@ def check_controller(plant: Any, rom: Any, controller: Any, **options: Any) -> C
     >>> ctrlmor.check_controller(plant, rom, ct.ss([], [], [], [[100, 0], [0, 100]])).robust
     True
     """
+    if is_frequency_data(plant):
+        return ControllerCheck(*check_on_data(plant, rom, controller, **options))
     plant, rom, controller = (
         as_system(plant, "plant"),
         as_system(rom, "rom"),
@@ -129,10 +135,7 @@ def _refusal(reason: str) -> ControllerCheck:
 def _verdict(work: Problem, rom: Decomposition, controller: Decomposition, dt: Any) -> ControllerCheck:
     Gr, K = minimal_form(rom, rom.stable).untracked(), minimal_form(controller).untracked()
     if (nominal := stable_loop(Gr, K)) is None:
-        return _refusal(
-            "the controller does not stabilise the reduced model itself.\n"
-            "The loop is u = -K y: check the sign of the controller, then the design."
-        )
+        return _refusal(NOT_STABILISED)
     KS = nominal.minus_KS
     uncertainty = _settle(work, Gr, KS)
     if math.isinf(uncertainty):
@@ -166,7 +169,7 @@ def _verdict(work: Problem, rom: Decomposition, controller: Decomposition, dt: A
         return _refusal(
             "the loop around the plant has a pole on the stability boundary, or within rounding of it."
         )
-    margin, omega = 1 / size if size else math.inf, float(to_radians(peak.frequency, dt))
+    margin, omega = 1 / float(size) if size else math.inf, float(to_radians(peak.frequency, dt))
     return ControllerCheck(margin, omega, _explanation(margin, omega, holds, unexamined_poles(work)))
 
 
