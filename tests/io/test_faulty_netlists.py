@@ -24,7 +24,9 @@ FAULTS = {
     ".subckt s p\nD7 p 0 d\n.ends\nX1 a s": "line 4: 'D7': it is a diode",
     "T1 a 0 b 0 z0=50 td=1n": "'T1': it is a distributed line",
     "E1 a 0 value={v(a)^2}": "behavioural",
-    "G1 a 0 poly(1) a 0 0 1 2": "behavioural",
+    "G1 a 0 poly(1) a 0 0 1 2": "nonlinear",
+    "G1 a 0 poly(2) a 0 1": "after POLY, expected",
+    "R2 a 0 1x": "means meg to HSPICE",
     "E1 b 0 laplace {v(a)} {1/s}": "behavioural",
     "L1 a 0 1u Rser=2": "'rser' is not supported",
     "V1 a b 0 Rser=2": "'rser' is not supported",
@@ -111,6 +113,7 @@ def test_bad_arguments(tmp_path, keywords, message):
         ("R1 a 0 2\nR2 a 0 2", "taken as the title", 2),
         ("title\nR1 a 0 2\n.end\nR2 a 0 2", "comes after .end", 2),
         ("title\n.subckt s p gnd\nR1 p gnd 2\n.ends\nX1 a b s\nR1 b 0 1", "gnd is a global node", 2),
+        ("title\nR1 a 0 2\nR2 a GND! 2", "HSPICE takes it for ground", 2),
         (".param r=7\n.subckt s p r=1 q=2\nR1 p 0 {q}\n.ends\nX1 a s q={r}", "as ngspice does", 1),
     ],
 )
@@ -152,6 +155,7 @@ PIECES = [
     " gnd ",
     " params: ",
     "**",
+    " poly(1) ",
 ]
 PIECES += [
     f"\n.{word} " for word in ("ends", "subckt", "lib", "endl", "inc", "param", "func", "global", "temp")

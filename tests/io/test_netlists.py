@@ -127,6 +127,25 @@ def test_hierarchy_agrees_with_ngspice(read, tmp_path):
     assert mismatch(read(HIERARCHY, ["a", "b"])(points), Z) < 1e-9
 
 
+def test_polynomial_sources_of_degree_one_agree_with_ngspice(read, tmp_path):
+    cards = """
+R1 a b 10
+V1 b c 0
+R2 c 0 20
+C1 c d 1n
+V2 d 0 0
+E1 e 0 POLY(2) (a,0) (c,d) 0.3 0.5 -2 0
+R3 e a 70
+G1 c 0 poly(1) a b 1m 0.02
+F1 a 0 poly(2) V1 V2 0 0.1 0.4
+H1 h 0 poly(2) V2 V1 0 15 3
+R4 h c 40
+"""
+    points, Z = port_response(tmp_path, cards, ["a", "c"], 1e4, 1e9)
+    assert mismatch(read(cards, ["a", "c"])(points), Z) < 1e-9
+    assert read("G1 a 0 poly(1) a 0 0.25").dcgain() == pytest.approx(4)
+
+
 def test_subcircuits_parameters_and_inner_nodes(read):
     library = ".param k=1\n.subckt Half In r=2\nR1 in mid {k*r}\nR2 mid 0 1\n.ends\n"
     sys = read(library, None)

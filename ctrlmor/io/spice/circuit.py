@@ -47,6 +47,7 @@ class Circuit:
     def __init__(self) -> None:
         self.root = Instance()
         self.node_count = 1
+        self.named_like_ground: dict[int, str] = {}
         self.branch_nodes: list[tuple[int, int]] = []
         self.branch_cards: list[Card] = []
         self.conductances = Table(2)  # node, node

@@ -10,7 +10,7 @@ from collections.abc import Collection
 from ..text import shown
 from .cards import Card
 from .circuit import Circuit, Instance
-from .netlist import GROUNDS, Netlist
+from .netlist import GROUNDS, HSPICE_GROUNDS, Netlist
 from .scope import Scope
 from .values import CardError
 
@@ -31,7 +31,8 @@ _PASSIVE_OPTIONS = ("m", "scale", "tc", "tc1", "tc2", "temp", "dtemp", "ic", "no
 _SOURCE_OPTIONS = ("dc", "ac", "acmag", "acphase", "r", "td", "m", "file", "pwlfile", "repeat", "trigger")
 _SOURCE_WITH_RESISTANCE = re.compile(r"(?<!\S)(?:portnum|z0)(?!\S)")
 _CONTROLLED = {"e": "vcvs", "f": "cccs", "g": "vccs", "h": "ccvs"}
-_BEHAVIOURAL = ("poly", "value", "table", "laplace", "freq", "pwl", "vol", "cur")
+_COUNT = re.compile(r"[0-9]{1,6}")
+_BEHAVIOURAL = ("value", "table", "laplace", "freq", "pwl", "vol", "cur")
 
 
 class Elements:
@@ -55,6 +56,8 @@ class Elements:
         if name not in nodes:
             nodes[name] = self.circuit.node_count
             self.circuit.node_count += 1
+            if name in HSPICE_GROUNDS:
+                self.circuit.named_like_ground[nodes[name]] = name
         return nodes[name]
 
     def add(self, card: Card, words: Words, options: Options) -> None:
@@ -143,36 +146,56 @@ class Elements:
         else:  # an open circuit, whose nodes may still be ports
             self.node(words[1]), self.node(words[2])
 
-    def _gain(self, words: Words, options: Options, controls: int) -> tuple[Words, float]:
-        """The names that control a linear source, and its gain."""
+    def _gains(self, words: Words, options: Options, width: int) -> list[tuple[Words, float]]:
+        """For each term of a linear source, the `width` names that control it, and its gain."""
         rest = words[4:] if words[3:4] == [_CONTROLLED[words[0][0]]] else words[3:]
-        is_plain = len(rest) == controls + 1 and rest[-2][0] not in "{'"  # a node may be named "value"
+        is_plain = len(rest) == width + 1 and rest[-2][0] not in "{'"  # a node may be named "value"
         if any(name in _BEHAVIOURAL for name in (*options, *([] if is_plain else rest[:1]))):
             raise CardError("it is a behavioural source; only one with a constant gain can be read")
         _require_known(options, ("m",) if words[0][0] in "fg" else ())
-        if len(rest) != controls + 1:
-            control = "two controlling nodes" if controls == 2 else "a controlling source"
-            raise _malformed(words, f"two nodes, {control} and a gain")
-        return rest[:-1], self.scope.value(rest[-1])
+        if is_plain:
+            return [(rest[:-1], self.scope.value(rest[-1]))]
+        if rest[:1] == ["poly"]:
+            return self._polynomial_gains(rest[1:], width)
+        control = "two controlling nodes" if width == 2 else "a controlling source"
+        raise _malformed(words, f"two nodes, {control} and a gain")
+
+    def _polynomial_gains(self, words: Words, width: int) -> list[tuple[Words, float]]:
+        """After POLY come the number of controls, their names, a constant, and a gain for each."""
+        count = int(words[0]) if words and _COUNT.fullmatch(words[0]) else 0
+        names = words[1 : 1 + count * width]
+        coefficients = [self.scope.value(word) for word in words[1 + len(names) :]] if count else []
+        if not coefficients:
+            raise CardError("after POLY, expected the number of controls, their names and the coefficients")
+        # The constant is an independent source, and is zeroed. SPICE lets POLY(1) leave it out.
+        gains = coefficients if count == len(coefficients) == 1 else coefficients[1:]
+        if any(gains[count:]):
+            raise CardError("it is a nonlinear source; only a polynomial of degree one can be read")
+        return [(names[k * width : (k + 1) * width], gain) for k, gain in enumerate(gains[:count])]
 
     def _voltage_controlled(self, card: Card, words: Words, options: Options) -> None:
-        control, gain = self._gain(words, options, 2)
-        nodes = tuple(map(self.node, (*words[1:3], *control)))
+        gains = self._gains(words, options, 2)
+        nodes = self.node(words[1]), self.node(words[2])
         if words[0][0] == "e":
-            self.circuit.voltage_gains.add((self.add_branch(card, words), *nodes[2:]), gain)
+            branch = self.add_branch(card, words)
+            for control, gain in gains:
+                self.circuit.voltage_gains.add((branch, *map(self.node, control)), gain)
         else:
-            self.circuit.transconductances.add(nodes, gain * self.multiplicity(options))
+            copies = self.multiplicity(options)
+            for control, gain in gains:
+                self.circuit.transconductances.add((*nodes, *map(self.node, control)), gain * copies)
 
     def _current_controlled(self, words: Words, options: Options) -> None:
-        (control,), gain = self._gain(words, options, 1)
-        if control not in self._branches:
-            raise CardError(f"there is no voltage source {shown(control)} beside it to control it")
-        sensed = self._branches[control]  # it carries the current of all copies together
-        if words[0][0] == "h":
-            self.circuit.transresistances.add((self._branches[words[0]], sensed), gain / self.copies)
-        else:
-            nodes = self.node(words[1]), self.node(words[2])
-            self.circuit.current_gains.add((*nodes, sensed), gain * self.multiplicity(options) / self.copies)
+        for (control,), gain in self._gains(words, options, 1):
+            if control not in self._branches:
+                raise CardError(f"there is no voltage source {shown(control)} beside it to control it")
+            sensed = self._branches[control]
+            gain /= self.copies  # that branch carries the current of all copies together
+            if words[0][0] == "h":
+                self.circuit.transresistances.add((self._branches[words[0]], sensed), gain)
+            else:
+                nodes = self.node(words[1]), self.node(words[2])
+                self.circuit.current_gains.add((*nodes, sensed), gain * self.multiplicity(options))
 
     def _coupling(self, words: Words, options: Options) -> None:
         _require_known(options, ("k",))

@@ -11,10 +11,11 @@ from ..source import Source
 from ..text import shown
 from .cards import Card, Deck
 from .scope import Formula
-from .values import CardError, fields, literal
+from .values import NUMBER, CardError, fields, literal
 
 MAX_DEPTH = 100  # of subcircuits within subcircuits
 GROUNDS = ("0", "gnd")
+HSPICE_GROUNDS = ("gnd!", "ground", "ground!")  # ordinary nodes to other simulators
 
 # Cards that ask for an analysis or an output, or that concern only devices which are refused where used.
 _SKIPPED = re.compile(
@@ -132,7 +133,7 @@ class Netlist:
         if len(words) < 4 or not words[0][0].isalpha():
             return
         nodes = set(words[1:3]).difference(GROUNDS)
-        has_value = literal(words[3]) is not None or words[3][0] in "{'"
+        has_value = NUMBER.fullmatch(words[3].lstrip("+-")) or words[3][0] in "{'"
         shared = {
             word for card in self.top.elements for word in card.text.lower().split()[1:5] if word in nodes
         }

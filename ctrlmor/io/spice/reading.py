@@ -116,7 +116,19 @@ def _driven(source: Source, circuit: Circuit, ports: list[Port], drive: str, nam
             f"{source.path}: the port {topology.shorted_ports[0]} is shorted, since a zeroed voltage source is a "
             "short circuit. Remove the source that drives it."
         )
+    _doubt_grounds(source, circuit, topology, ports)
     return system
+
+
+def _doubt_grounds(source: Source, circuit: Circuit, topology: Topology, ports: list[Port]) -> None:
+    at_ports = {node for port in ports for node in (port.plus, port.minus)}
+    for node, name in circuit.named_like_ground.items():
+        if topology.node_states[node] >= 0 and node not in at_ports:
+            warn(
+                f"{source.path}: {name} was taken as an ordinary node, though HSPICE takes it for ground. "
+                "If it is ground, name it 0."
+            )
+            return
 
 
 def _may_cancel(circuit: Circuit) -> bool:

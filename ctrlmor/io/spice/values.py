@@ -35,6 +35,8 @@ def literal(word: str) -> float | None:
     if not match:
         return None
     digits, exponent, scale, decimals = match.groups()
+    if not scale and word[match.end("decimals") :].startswith("x"):
+        raise CardError(f"the x in {shown(word)} means meg to HSPICE, and nothing to others; write it out")
     if decimals:
         if not scale or exponent or "." in digits:
             return None
