@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 import ctrlmor
 from ctrlmor import cli
+from ctrlmor.cli.printing import with_flags
 from ctrlmor.io import load, save
 
 
@@ -203,6 +204,7 @@ def test_from_an_export(run):
     Path("job.dof").write_text("5.3\n6.3\n")
     assert run("info job.sti")[1].startswith("matrix          2 x 2, sparse, symmetric, 4 nonzero")
     assert "as in --inputs 6:3" in run("info job")[1]
+    assert run("info job.dof") == run("info job")
     assert "--damping-at LOW HIGH" in run("reduce job --inputs 6:3 --damping 0.02 -o rom.mat")[2]
     low, high = np.sqrt(np.linalg.eigvalsh([[800, -400], [-400, 400]]))
     for where in ("--band", "--damping-at"):
@@ -212,3 +214,24 @@ def test_from_an_export(run):
         )
         poles = load("rom.mat").poles()
         np.testing.assert_allclose(-poles.real / abs(poles), [0.02] * 4)
+
+
+def test_hz_is_the_unit_of_the_plot(run):
+    assert run("reduce rod.mat -o rom.mat --band 1 10 --hz --plot rom.svg")[0] == 0
+    assert "Frequency [Hz]" in Path("rom.svg").read_text(encoding="utf-8")
+
+
+def test_advice_names_flags():
+    advice = "Give `band` an upper edge: band=(0, 1.2e+03) holds them, with `match_dc`."
+    expected = "Give --band an upper edge: --band 0 1.2e+03 (in rad/s) holds them, with --match-dc."
+    assert with_flags(advice) == expected
+
+
+def test_the_wing_goes_from_its_punch_file_to_a_picture(run, benchmark_path):
+    punch = benchmark_path("exports").with_suffix("") / "sol103_maewing1_femv5p2.pch1"
+    flags = "--inputs 999028:z --damping 0.02 --band 1 100 --hz -o wing.mat --plot wing.png"
+    assert run(f"reduce {flags}", punch)[::2] == (0, "")
+    damping, points = ctrlmor.rayleigh(0.02, 2 * np.pi, 200 * np.pi), 2j * np.pi * np.logspace(0, 2, 60)
+    G = load(punch, inputs="999028:3", damping=damping)(points)
+    assert abs(load("wing.mat")(points) - G).max() < 1e-3 * abs(G).max()
+    assert Path("wing.png").stat().st_size > 10_000

@@ -29,7 +29,7 @@ def add_parser(commands: Any) -> None:
 
 def _info(options: argparse.Namespace) -> str:
     source, report = source_of(options), None
-    if source.path.suffix.lower() == ".inp":  # it holds no matrix itself
+    if source.path.suffix.lower() in (".inp", ".dof"):  # these hold no matrix themselves
         source = replace(source, path=model_path(source.path))
     if options.drive and not reads_netlist(options):
         raise ValueError("--drive applies only to a netlist")

@@ -14,6 +14,8 @@ _KEYWORD = re.compile(
     r"\b(decimal|drive|subcircuit|include_from|ports|inputs|outputs|damping|method)="
     r"""(\[[^\]]*\]|"[^"]*"|'[^']*'|(?= ))"""
 )
+_QUOTED_KEYWORD = re.compile(r"`(band|tol|order|method|match_dc)`")
+_BAND = re.compile(r"\bband=\(([^(),]+), ([^(),]+)\)")
 
 
 def with_flags(message: str) -> str:
@@ -21,6 +23,8 @@ def with_flags(message: str) -> str:
         values = re.sub(r"""[\[\]"']""", "", match[2].replace(", ", " "))
         return f"--{match[1].replace('_', '-')} {values}".rstrip()
 
+    message = _QUOTED_KEYWORD.sub(lambda match: "--" + match[1].replace("_", "-"), message)
+    message = _BAND.sub(r"--band \1 \2 (in rad/s)", message)
     return _KEYWORD.sub(flag, message).replace("raise max_", "raise --max-")
 
 

@@ -22,7 +22,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=".,", metavar="MARK", help="the decimal mark of text files: . or ,")
     add("--max-size", type=int, default=MAX_SIZE, metavar="N", help="the most rows or columns of a matrix")
     add("--max-bytes", type=int, default=MAX_BYTES, metavar="N", help="the most bytes of a matrix or text")
-    add("--hz", action="store_true", help="the frequencies on this command line are in Hz, not rad/s")
+    add("--hz", action="store_true", help="the frequencies of the options and the plot are in Hz, not rad/s")
     add("--json", action="store_true", help="print JSON instead of a table")
 
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}

@@ -6,6 +6,8 @@ import argparse
 import contextlib
 from typing import Any
 
+import control as ct
+
 from ..comparison import compare
 from ..io import save
 from ..io.atomic import replacing
@@ -55,14 +57,15 @@ def _reduce(options: argparse.Namespace) -> str:
     )
     with contextlib.ExitStack() as stack:  # the picture takes its place only once the model has
         if picture is not None:
-            _draw(full, rom, stack.enter_context(replacing(picture)), picture.suffix[1:].lower())
+            _draw(full, rom, stack.enter_context(replacing(picture)), picture.suffix[1:].lower(), options.hz)
         save(output, rom, **electrical)
     return as_json(report_values(rom.report)) if options.json else str(rom.report)
 
 
-def _draw(full: Any, rom: Any, file: Any, format: str) -> None:
+def _draw(full: Any, rom: Any, file: Any, format: str, hz: bool) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4.4), layout="constrained")  # not pyplot's, so no window system is needed
-    compare(full, rom, band=rom.report.band).plot(ax=figure.subplots())
+    with ct.config.defaults({"freqplot.Hz": hz}):
+        compare(full, rom, band=rom.report.band).plot(ax=figure.subplots())
     figure.savefig(file, format=format, dpi=150)
