@@ -79,7 +79,10 @@ class Source:
                 "If that is right, raise max_bytes.",
                 line,
             )
-        require_memory(2 * size, f"{self.path}: reading it", "Read it on a machine with more memory.")
+        self.require_memory(2 * size)
+
+    def require_memory(self, size: float) -> None:
+        require_memory(size, f"{self.path}: reading it", "Read it on a machine with more memory.")
 
     @contextlib.contextmanager
     def decoding(self, what: str) -> Iterator[None]:

@@ -17,6 +17,7 @@ MAX_INCLUDE_DEPTH = 32
 MAX_INCLUDES = 5000
 
 _CARD_BYTES = 200  # what holding a card takes, besides its text
+_STEP = 2**26  # bytes of cards between two looks at the free memory
 # PSpice names nodes like $N_0001.
 _INLINE_COMMENT = re.compile(r""""[^"]*"|'[^']*'|(;|(?<!\S)\$(?![Nn]_\d)|(?<!\S)//)""")
 _FILE_AND_SECTION = re.compile(r"""(?:"([^"]+)"|'([^']+)'|([^"']\S*))(?:\s+["']?([^\s"']+)["']?)?""")
@@ -101,10 +102,10 @@ class Deck:
 
     def _hold(self, characters: int, cards: int = 1) -> None:
         before, self._bytes = self._bytes, self._bytes + characters + _CARD_BYTES * cards
-        if (
-            self._bytes > self.source.max_bytes or before >> 26 != self._bytes >> 26
-        ):  # free memory, every 64 MB
+        if self._bytes > self.source.max_bytes:
             self.source.allow((), self._bytes)
+        if before // _STEP != self._bytes // _STEP:  # what is held already needs no more room
+            self.source.require_memory(2 * _STEP)
 
     def _spliced(self, cards: list[Card], reading: list[tuple[Path, str | None]]) -> Iterator[Card]:
         for card in cards:

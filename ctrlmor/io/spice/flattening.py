@@ -24,7 +24,7 @@ def flatten(netlist: Netlist, chosen: Subcircuit, overrides: Mapping[str, Formul
             f"with its subcircuits expanded it has about 10^{len(str(size)) - 1} elements or more, above the limit of "
             f"{netlist.source.max_bytes // ELEMENT_BYTES}. If that is right, raise max_bytes."
         )
-    netlist.source.allow((), size * ELEMENT_BYTES)
+    netlist.source.require_memory(size * ELEMENT_BYTES)
     scope = _overridden(netlist.top, overrides, None)
     if chosen is not netlist.top:
         scope = _overridden(chosen, overrides, scope)
