@@ -22,8 +22,8 @@ from .systems.validation import as_count, as_flag, as_positive
 Experiment = Callable[[Array], list[Run]]  # times -> one run for each trace
 
 _ACCURATE = 1e-3  # the estimated error, relative to the largest output, at which steps are short enough
-_ORDER = 5  # of the implicit scheme
-_MOST_SUBSTEPS = 16
+_ORDER = 2  # at which the error falls while fast modes are unresolved; the scheme itself has order five
+_MOST_STEPS = 3000  # in one run, up to which intervals are divided unasked
 _SPANS = 5  # attempts to fit the default time span to the response
 
 
@@ -46,25 +46,21 @@ class _Runner:
         self._outputs = _chosen(options.output_indices, system.output_index, "output")
         self._keep_states = as_flag(options.return_states, "return_states") or _states_are_cheap(system)
         self._substeps = 1 if options.substeps is None else as_count(options.substeps, "substeps", 1)
-        self._most_substeps = options.substeps or _MOST_SUBSTEPS
         self.simulator = Simulator(system, options.solver)
 
     def run(self, times: Array, inputs: Any, initial_state: Any) -> Run:
-        while True:
-            run = self.simulator.run(times, inputs, initial_state, self._keep_states, self._substeps)
-            if run.error <= _ACCURATE or self._substeps == self._most_substeps:
-                return run._replace(outputs=run.outputs[self._outputs])
-            finer = math.ceil((run.error / _ACCURATE) ** (1 / _ORDER))
-            self._substeps = min(self._substeps * finer, self._most_substeps)
+        run = self.simulator.run(times, inputs, initial_state, self._keep_states, self._substeps)
+        return run._replace(outputs=run.outputs[self._outputs])
 
     def over_time(self, experiment: Experiment, timepts: Any, timepts_num: Any) -> list[Run]:
         """The runs at the given times, up to a given end, or for as long as they take to settle."""
         if timepts is not None and np.size(timepts) != 1:
-            return experiment(as_times(timepts))
+            return self.refined(experiment, experiment(as_times(timepts)))
         count = None if timepts_num is None else as_count(timepts_num, "timepts_num", 2)
         horizon = Horizon(time_scales(self.system), self.system.dt, count, self.system.nstates <= SMALL)
         if timepts is not None:
-            return experiment(horizon.times(as_positive(np.ravel(timepts)[0], "timepts")))
+            times = horizon.times(as_positive(np.ravel(timepts)[0], "timepts"))
+            return self.refined(experiment, experiment(times))
         end = horizon.first_guess
         for _ in range(_SPANS):
             runs = experiment(horizon.default_times(end))
@@ -72,6 +68,16 @@ class _Runner:
             if better is None:
                 break
             end = better
+        return self.refined(experiment, runs)
+
+    def refined(self, experiment: Experiment, runs: list[Run]) -> list[Run]:
+        """The runs, repeated with shorter steps while they are inaccurate."""
+        times = runs[0].times
+        most = self._options.substeps or _MOST_STEPS // (len(times) - 1)
+        while (error := max(run.error for run in runs)) > _ACCURATE and self._substeps < most:
+            finer = math.ceil((error / _ACCURATE) ** (1 / _ORDER))
+            self._substeps = min(self._substeps * finer, most)
+            runs = experiment(times)
         return runs
 
     def result(self, kind: str, runs: Sequence[Run], driven: Array | None = None) -> ct.TimeResponseData:
@@ -203,4 +209,8 @@ def forced_response(
         samples = np.array([signal(k) for k in range(len(given))])
         times = given[0] + system.dt * np.arange(round((given[-1] - given[0]) / system.dt) + 1)
         inputs = np.array([np.interp(times, given, column) for column in samples.T])
-    return runner.result("Forced", [runner.run(times, inputs, initial_state)])
+
+    def experiment(times: Array) -> list[Run]:
+        return [runner.run(times, inputs, initial_state)]
+
+    return runner.result("Forced", runner.refined(experiment, experiment(times)))

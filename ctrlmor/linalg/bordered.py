@@ -20,7 +20,8 @@ from .shifted import ShiftedSolver
 
 _WIDEST = 128  # states in a border, which costs a solve and a dense vector for each that the core touches
 _LEAST_CORE = 1000  # states; any back end copes with fewer
-_DENSE = 10  # times the mean number of entries in a row and its column
+# A dense state has this many times the mean number of entries, and more than a mesh's cross-section.
+_DENSE = 10
 
 
 class Bordered:
@@ -71,7 +72,10 @@ def _border(pattern: Matrix, coefficients: Sequence[Matrix]) -> Array:
     """Which states are dense or lack a pivot, or hang on the rest only through such states."""
     n = pattern.shape[0]
     entries = np.diff(pattern.indptr) + np.bincount(pattern.indices, minlength=n)
-    border = (entries > _DENSE * entries.mean()) | (pattern.diagonal() == 0)
+    dense, gaps = entries > max(_DENSE * entries.mean(), np.sqrt(n)), pattern.diagonal() == 0
+    if gaps.any() and not dense.any():  # a circuit, which SuperLU's free pivoting suits best
+        return dense
+    border = dense | gaps
     integrators = coefficients[0].diagonal() == 0
     if np.count_nonzero(border | integrators) <= _WIDEST:
         border |= integrators

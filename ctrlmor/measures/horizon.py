@@ -77,8 +77,9 @@ class Horizon:
         if not np.isfinite(outputs).all() or (self.dt and self.count):
             return None
         distance = abs(outputs - outputs[:, -1:])
-        reach = distance.max(axis=1, keepdims=True)
-        moving = np.flatnonzero((distance > _SETTLED * np.maximum(reach, _FAINT * reach.max())).any(axis=0))
+        # A spike at the first time must not make all that follows look settled.
+        reach = np.maximum(distance[:, 1:].max(axis=1, keepdims=True), _FAINT * distance.max())
+        moving = np.flatnonzero((distance > _SETTLED * reach).any(axis=0))
         if len(moving) == 0:
             return None
         settling, end = times[moving[-1] + 1], times[-1]

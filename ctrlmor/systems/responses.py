@@ -72,7 +72,8 @@ class Responses:
         return_states : bool, optional
             Keep the states even of a large or discrete model, and give them when the result is unpacked.
         substeps : int, optional
-            Steps per interval for a large sparse model. By default up to 16, for an error of 0.1 %.
+            Steps per interval for a large sparse model. By default as many as an estimated error of 0.1 %
+            takes, within 3000 steps in all.
         solver : callable, optional
             Your own shifted solve, as in `ctrlmor.reduce`.
 

@@ -89,18 +89,17 @@ def time_scales(system: MatrixSystem) -> TimeScales:
 def _count_at_zero(system: MatrixSystem, poles: Array, fastest: float) -> int:
     """How many of these poles, the smallest first, are zero but for rounding.
 
-    A stiff model has true poles as small as that. So the pencil must be singular at zero frequency, or the
-    poles must be set apart from the rest and have a mean of zero, as those of a split multiple pole do.
+    A stiff model has true poles as small as that. So they must be set apart from the rest, and either the
+    pencil is singular at zero frequency, or they lie around zero as the pieces of a multiple pole do.
     """
     sizes = abs(poles)
     suspects = int(np.count_nonzero(sizes <= _SCATTER * fastest))
     if suspects == 0:
         return 0
-    beyond = np.append(sizes[1:], fastest)
-    clusters = 1 + np.flatnonzero(beyond[:suspects] >= _GAP * sizes[:suspects])
+    clusters = [k for k in range(1, min(suspects + 1, len(poles))) if sizes[k] >= _GAP * sizes[k - 1]]
     if sizes[0] == 0 or _is_singular_at_rest(system._form()):
-        return int(max(clusters, default=suspects))
-    return int(max((k for k in clusters if abs(poles[:k].mean()) <= _SCATTER**2 * fastest), default=0))
+        return max(clusters, default=suspects)
+    return max((k for k in clusters if _GAP * abs(poles[:k].mean()) < sizes[k - 1]), default=0)
 
 
 def _is_singular_at_rest(form: Polynomial) -> bool:

@@ -25,6 +25,7 @@ _FLANKS = np.array([-3.0, -1.0, 0.0, 1.0, 3.0])  # where a resonance is sampled,
 _NARROWEST = 1e-5  # the half-width that an undamped resonance is given, relative to its frequency
 _STEP = 0.3  # the change of log G between neighbours that looks smooth: 17 degrees, or 2.6 dB
 _FLOOR = 1e-5  # gains this far below the peak are not resolved
+_FADED = 1e-8  # and these are not shown
 _MOST_ADDED = 400  # points
 _BELOW_NYQUIST = 0.999  # Tustin's rule leaves a zero at the Nyquist frequency itself
 _BANDWIDTH_REACH = 1e3  # how far beyond the fastest pole the gain may still drop
@@ -96,7 +97,16 @@ def sweep(system: MatrixSystem, limits: tuple[float, float] | None = None) -> tu
     scales, evaluate = time_scales(system), system._evaluator()
     grid = first_grid(system, scales, *(limits or frequency_range(system, scales, 10)))
     system._require_room(len(grid) + _MOST_ADDED)
-    return refined(grid, lambda omega: evaluate(on_axis(system, 1j * omega)))
+    omega, values = refined(grid, lambda omega: evaluate(on_axis(system, 1j * omega)))
+    shown = len(omega) if limits else _visible(values)
+    return omega[:shown], values[:shown]
+
+
+def _visible(values: Array) -> int:
+    """How many frequencies it takes until every channel has faded for good, as diffusion makes it do."""
+    size = np.where(np.isfinite(values), abs(values), 0).reshape(len(values), -1)
+    seen = np.flatnonzero((size > _FADED * size.max(axis=0)).any(axis=1))
+    return int(seen[-1]) + 2 if len(seen) else len(values)
 
 
 def bandwidth(system: MatrixSystem, drop: float) -> float:
