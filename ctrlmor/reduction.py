@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .errors import warn
+from .fitting.dispatch import is_frequency_data, reduce_data
 from .pipeline.auto import auto
+from .pipeline.initial_states import as_initial_states, with_initial_states
 from .pipeline.loop import run
+from .pipeline.normalization import lost_ports, normalized
 from .pipeline.outcome import Outcome
 from .pipeline.problem import Problem, open_problem
 from .pipeline.registry import METHODS, check_options
@@ -37,6 +41,8 @@ def reduce(
     match_dc: bool = False,
     check: bool = True,
     name: str | None = None,
+    initial_states: Any = None,
+    normalize: bool = False,
     **options: Any,
 ) -> Any:
     """Reduce a linear model to few states, and measure how good the result is.
@@ -44,7 +50,7 @@ def reduce(
     Parameters
     ----------
     sys : control.StateSpace, control.TransferFunction, scipy.signal LTI object or ctrlmor system
-        The model. It is not changed.
+        The model. It is not changed. Measured frequency data are passed on to `fit`.
     order : int, optional
         The most first-order states that the result may have. With `tol`, a cap.
     tol : float, optional
@@ -63,6 +69,12 @@ def reduce(
         With False the error is not measured, and ``report.error`` is None.
     name : str, optional
         The name of the result; ``<name>$reduced`` by default.
+    initial_states : array_like, optional
+        Full states, one per column. The free response from ``rom.project(x)`` is then within `tol` of its
+        peak for each of them, and so accurate for their combinations. The result gains no inputs.
+    normalize : bool, optional
+        Weight the inputs and outputs to like gains, so that none is lost for its unit. The result is in
+        the original units; `tol` and the reported error refer to the weighted model.
     **options
         The method's own options, which the manual lists, and these:
 
@@ -98,6 +110,17 @@ def reduce(
     >>> rom.report.original_order, rom.nstates < 12, rom.report.error <= 1e-3
     (2500, True, True)
     """
+    options.update(initial_states=initial_states, normalize=normalize)
+    if is_frequency_data(sys):
+        common = {
+            "tol": tol,
+            "method": method,
+            "band": band,
+            "match_dc": match_dc,
+            "check": check,
+            "name": name,
+        }
+        return reduce_data(sys, order, **common, **options)
     system = as_system(sys)
     problem = open_problem(system, options)
     return reduce_in(system, problem, order, tol, method, band, match_dc, check, name, options)
@@ -116,6 +139,7 @@ def reduce_in(
     options: dict[str, Any],
 ) -> Any:
     """`reduce`, for a problem that may have done some of the work already."""
+    states, normalize = options.pop("initial_states", None), options.pop("normalize", False)
     method, band = as_choice(method, "method", ("auto", *METHODS, *_ALIASES)), as_band(band)
     if order is None and tol is None and options.get("poles") is not None:
         order = np.size(options["poles"])
@@ -134,9 +158,19 @@ def reduce_in(
         check_options(method, options, ())
     else:
         METHODS[method].check(request, options)
+    by_method = partial(_reduce_by, options=options)
+    reducer = partial(by_method, method)
+    if states is not None:
+        states = as_initial_states(states, problem, method, options)
+        reducer = partial(with_initial_states, by_method, method, states)
     spent = problem.factorizations
     with problem.working():
-        outcome = _reduce_by(method, problem, request, options)
+        if as_flag(normalize, "normalize"):
+            outcome = normalized(reducer, method, problem, request)
+        else:
+            outcome = reducer(problem, request)
+            labels = system.output_labels, system.input_labels
+            outcome.verdicts.notes += lost_ports(outcome, problem, request.band, *labels)
         return finish(system, problem, outcome, band, name, problem.factorizations - spent)
 
 
