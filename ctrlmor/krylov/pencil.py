@@ -16,6 +16,10 @@ from ..systems.realization import Polynomial, Realization
 
 Combine = Callable[[Array], Array]  # coefficients, one column each -> vectors, one row each
 
+# Units that drift slowly along a mesh leave the entries as they are. A scaling that inflates a row by this
+# factor follows accidents of the ports' profiles instead, and would make the poles ill-conditioned.
+_ROUGHENED = 16.0
+
 
 @dataclass(frozen=True, eq=False)
 class Pencil:
@@ -41,6 +45,15 @@ class Pencil:
 
     def coefficients(self, transposed: bool = False) -> tuple[Matrix, ...]:
         return self._adjoints if transposed else self.model.coefficients
+
+    @property
+    def sparse(self) -> Pencil:
+        """The pencil that has the user's entries: this one, unless states were eliminated from it."""
+        return self
+
+    def completed(self, X: Array, transposed: bool = False) -> Array:
+        """Columns of right or of left vectors, in the states of the `sparse` pencil."""
+        return X
 
     def scaled(self, rows: Array, columns: Array) -> Pencil:
         total = (rows, columns) if self.rows is None else (rows * self.rows, columns * self.columns)
@@ -84,8 +97,10 @@ class Pencil:
         )
         if t is None:
             return pencil
-        pencil = pencil._similar(t)
-        return pencil._similar(local_scales(pencil.model.coefficients))
+        unskewed = pencil._similar(t)
+        unskewed = unskewed._similar(local_scales(unskewed.model.coefficients))
+        before, after = (abs(each.model.coefficients[0]) @ np.ones(model.size) for each in (pencil, unskewed))
+        return unskewed if np.all(after <= _ROUGHENED * before) else pencil
 
     def _similar(self, t: Array | None) -> Pencil:
         return self if t is None else self.scaled(1 / t, t)

@@ -87,9 +87,17 @@ class Resolvent:
 
     def transfer(self, B: Array, C: Array) -> Transfer:
         b, c = self._left @ B, C @ self._right
+        if self._T is None or b.shape[1] <= len(c):
+            return self._transfer(self._T, self._values, b, c)
+        # Each input costs a back substitution, so the transposed model is cheaper. Reversing it keeps T upper.
+        T = np.ascontiguousarray(self._T.T[::-1, ::-1])
+        transposed = self._transfer(T, self._values[::-1], c.T[::-1], np.ascontiguousarray(b.T[:, ::-1]))
+        return lambda points: transposed(points).swapaxes(1, 2)
+
+    def _transfer(self, T: Array | None, values: Array, b: Array, c: Array) -> Transfer:
         (p, n), m = c.shape, b.shape[1]
         residues = None
-        if self._T is None and n * p * m <= _BATCH:
+        if T is None and n * p * m <= _BATCH:
             residues = (c.T[:, :, None] * b[:, None, :]).reshape(n, p * m).astype(complex)
         batch = max(1, _BATCH // max(1, n * (1 if residues is not None else m), p * m))
 
@@ -99,12 +107,12 @@ class Resolvent:
             ones = np.ones(len(points))
             alpha, beta = (points, ones) if self._centre is None else (ones, self._centre - points)
             with np.errstate(all="ignore"):  # a point on a pole gives inf or nan
-                weights = 1 / (alpha[:, None] - beta[:, None] * self._values + 0j)
+                weights = 1 / (alpha[:, None] - beta[:, None] * values + 0j)
                 if residues is not None:
                     return (weights @ residues).reshape(len(points), p, m)
-                if self._T is None:
-                    return c @ (weights[:, :, None] * b)
-                states = _back_substitute(self._T, b, weights, beta)
+                if T is None:
+                    return c @ (weights[:, :, None] * b) if m <= p else (c * weights[:, None, :]) @ b
+                states = _back_substitute(T, b, weights, beta)
                 return (c @ states).reshape(p, len(points), m).transpose(1, 0, 2)
 
         return evaluate

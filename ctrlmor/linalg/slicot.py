@@ -61,7 +61,7 @@ def _hammarling(T: Array, B: Array, discrete: bool) -> Array:
 def _graded_hammarling(T: Array, B: Array, discrete: bool) -> Array:
     """The same recursion with no threshold, for margins below a rounding error of the fastest pole."""
     if np.any(stability_margin(schur_eigenvalues(T), discrete) <= 0):
-        raise np.linalg.LinAlgError("a Gramian does not exist: a pole is not stable")
+        raise np.linalg.LinAlgError("a Gramian does not exist: a pole is unstable or on the boundary")
     U, Q = triangular_form(T)
     n, B = len(U), adjoint(Q) @ B
     Z = np.zeros((n, n), complex)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from ..methods.protocol import Candidate, Family, Request, Truncations
-from ..systems.decomposition import with_time_scales_apart
+from ..systems.decomposition import is_stable, with_time_scales_apart
 from ..systems.realization import Realization
 from .description import describe
 from .estimate import ErrorEstimate
@@ -54,11 +54,12 @@ class Attempt:
         estimate = ErrorEstimate(problem, request.band, stable_part=isinstance(family, Truncations))
         return cls(problem, request, family, estimate, *select(request, family, estimate))
 
-    @property
+    @cached_property
     def has_surrogate(self) -> bool:
-        """A Krylov method needs none for a large model, unless its error is wanted."""
-        measured = self.request.check or self.request.tol is not None
-        return measured or self.family.of_surrogate or not self.problem.is_large
+        """A Krylov method needs none, unless its error is wanted or a small model must explain an unstable result."""
+        if self.request.check or self.request.tol is not None or self.family.of_surrogate:
+            return True
+        return not (self.problem.is_large or is_stable(self.candidate.model))
 
     def refine(self) -> bool:
         """Make the surrogate much more accurate than the candidate; return whether that changed it."""

@@ -264,8 +264,9 @@ class BoundedSurrogate(KrylovSurrogate):
 
     def checkpoints(self, peak: float, resonances: Array) -> Checkpoints:
         """The factors that exist; and the axis, where there is no proof or rounding could spoil a resonance."""
-        first = [simplest(self.points[0]).real]
         proved = self.has_proof
+        # Beside integrators that rounding has scattered, a solve would show only that rounding.
+        first = [simplest(self.points[0]).real] if proved or self._setting.regular_at_zero else []
         if proved and not (len(resonances) and (self._cheap or self._galerkin.rounding > _MATTERS)):
             return Checkpoints(np.zeros(0), first)
         others = resonances[:1] if proved else self.resonant_frequencies(resonances, self.band)

@@ -25,7 +25,7 @@ class Galerkin:
         self.basis = Basis(full.size, complex if full.is_complex else float)
         self.rounding = 0.0
         self._model = full.projected(np.zeros((0, full.size)), np.zeros((full.size, 0)))
-        self._scalar = [is_scalar(M) for M in full.coefficients]
+        self._scalar = [is_scalar(M) for M in pencil.sparse.model.coefficients]
         self._doubled = False
 
     def extend(self, vectors: Array) -> Array:
@@ -40,7 +40,7 @@ class Galerkin:
 
     def _border(self, X: Array) -> None:
         full, old = self.pencil.model, self._model
-        if old.size == 0:
+        if old.size == 0 and self.pencil is self.pencil.sparse:
             self._choose_precision(X[:, 0])
         coefficients = tuple(self._bordered(i, X) for i in range(len(full.coefficients)))
         B = np.vstack([old.B, adjoint(adjoint(full.B) @ X)])

@@ -61,7 +61,7 @@ def _vectors_near(
     typical = 1.0 if pencil.model.discrete else 0.0
     for share in (0.0, 1e-2, 0.3):
         moved = point + share * (
-            abs(point - typical) or 1e-4 * frequency_scales(pencil.model.coefficients)[0]
+            abs(point - typical) or 1e-4 * frequency_scales(pencil.sparse.model.coefficients)[0]
         )
         try:
             return moved, vectors_at(pencil, moved, steps, sides)

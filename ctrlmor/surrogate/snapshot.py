@@ -93,13 +93,14 @@ class Snapshot:
 
     def _decomposed(self, model: Realization, radius: float | None = None, degree: int = -1) -> Decomposition:
         """The poles of a projection are judged by the entries of the full model. None of them is hidden."""
-        size, left, right = self.model.size, model.W, model.V
+        pencil, size, left, right = self._galerkin.pencil, self.model.size, model.W, model.V
         assert left is not None and right is not None
 
         def lift(V: Array, W: Array) -> tuple[Array, Array]:
-            return self.combine(right[:size] @ V).T, self.combine(adjoint(W @ left[:, -size:])).conj()
+            x, y = self.combine(right[:size] @ V).T, self.combine(adjoint(W @ left[:, -size:])).T
+            return pencil.completed(x), adjoint(pencil.completed(y, transposed=True))
 
-        entries = Entries(self._galerkin.pencil.model.coefficients, lift)
+        entries = Entries(pencil.sparse.model.coefficients, lift)
         regular = self.setting.regular_at_zero
         way = Preparation(doubled=not regular, regular_at_zero=regular)
         parts = decompose(model, way, entries=entries, radius=radius, degree=degree)

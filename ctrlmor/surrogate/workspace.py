@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from ..krylov.condensed import condensed
 from ..krylov.infinity import has_singular_mass
 from ..krylov.pencil import Pencil, first_order
 from ..linalg.matrices import Array, dense
@@ -152,7 +153,7 @@ class Workspace(ABC):
             setting = replace(setting, singular_mass=not pencil.model.coefficients[-1].diagonal().all())
             return BoundedSurrogate(pencil, first, structure.solver, structure.energy, setting, resources)
         growing = [pole for pole in self.matrix_stability.growing if pole.imag >= 0 or self.form.is_complex]
-        pencil = pencil.with_passive_signs().unskewed(first)
+        pencil = condensed(pencil.with_passive_signs().unskewed(first), structure.solver)
         surrogate = SampledSurrogate(
             pencil, first, replace(setting, singular_mass=has_singular_mass(pencil)), resources
         )

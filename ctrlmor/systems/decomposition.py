@@ -151,7 +151,9 @@ def decompose(
     splitter = _Splitter(given, entries, rounding, way)
     shown = splitter.split(finite if used.all() else finite.states(used))
     stable = replace(shown.stable, D=finite.D)
-    kept, lost = _kept_part(shown, given, way.prune)
+    # The entries of a projection say nothing about how faint a pole may be. Its integrators are pruned all
+    # the same, since every rigid-body mode enters a basis whether or not the ports see it.
+    kept, lost = _kept_part(shown, given, way.prune, only_integrators=entries.lift is not None)
     idle = 0
     if not used.all():
         unconnected = splitter.split(finite.states(~used))
@@ -287,7 +289,7 @@ def _by_stability(model: Realization, stable: Array) -> tuple[Realization, Reali
 
 
 def _kept_part(
-    split: _Split, given: Realization, prune: bool
+    split: _Split, given: Realization, prune: bool, only_integrators: bool
 ) -> tuple[list[Piece], list[tuple[Array, bool]]]:
     """The pieces that show in G, integrators first, and the poles of those that do not."""
     pieces = _by_time_scale(split.others, split.stable)
@@ -297,6 +299,9 @@ def _kept_part(
     moving = np.concatenate([_speeds(split.stable), *(_speeds(part) for part, zero in pieces if not zero)])
     kept, lost = [], []
     for part, at_zero in pieces:
+        if only_integrators and not at_zero:
+            kept.append((part, at_zero))
+            continue
         if not at_zero:
             speed = _speeds(part).max()
         elif len(moving):
