@@ -16,9 +16,6 @@ from ..systems.realization import Polynomial, Realization
 
 Combine = Callable[[Array], Array]  # coefficients, one column each -> vectors, one row each
 
-# Units that drift slowly along a mesh leave the entries as they are. A scaling that inflates a row by this
-# factor follows accidents of the ports' profiles instead, and would make the poles ill-conditioned.
-_ROUGHENED = 16.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +89,16 @@ class Pencil:
             return self
         pencil = self._similar(local_scales(model.coefficients))
         model = pencil.model
+        # Algebraic equations tie distant states together, so units that drift between those would do harm.
+        if not model.coefficients[1].diagonal().all():
+            return pencil
         t = skew_scales(
             *state_profiles(pencil.solver, point, model.coefficients[1], model.B, model.outputs[0])
         )
         if t is None:
             return pencil
-        unskewed = pencil._similar(t)
-        unskewed = unskewed._similar(local_scales(unskewed.model.coefficients))
-        before, after = (abs(each.model.coefficients[0]) @ np.ones(model.size) for each in (pencil, unskewed))
-        return unskewed if np.all(after <= _ROUGHENED * before) else pencil
+        pencil = pencil._similar(t)
+        return pencil._similar(local_scales(pencil.model.coefficients))
 
     def _similar(self, t: Array | None) -> Pencil:
         return self if t is None else self.scaled(1 / t, t)

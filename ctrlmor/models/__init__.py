@@ -2,6 +2,7 @@
 
 from .circuits import rc_grid, rlc_line
 from .mechanical import flexible_beam, four_disks, mass_spring_chain, membrane
+from .solids import plate
 from .synthetic import random_dense
 from .thermal import heat
 
@@ -11,6 +12,7 @@ __all__ = [
     "heat",
     "mass_spring_chain",
     "membrane",
+    "plate",
     "random_dense",
     "rc_grid",
     "rlc_line",
