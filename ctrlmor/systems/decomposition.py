@@ -297,7 +297,8 @@ def _kept_part(
         return pieces, []
     whole = parallel([split.stable, *(part for part, _ in pieces)], split.stable)
     moving = np.concatenate([_speeds(split.stable), *(_speeds(part) for part, zero in pieces if not zero)])
-    kept, lost = [], []
+    kept: list[tuple[Realization, bool]] = []
+    lost = []
     for part, at_zero in pieces:
         if only_integrators and not at_zero:
             kept.append((part, at_zero))
