@@ -6,12 +6,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import SingularPointError
 from ..linalg import doubled
 from ..linalg.doubled import Doubled
-from ..linalg.matrices import Array, Matrix, dense, gains, polynomial_at, power_of_two, simplest
+from ..linalg.matrices import Array, Matrix, dense, gains, is_scalar, polynomial_at, power_of_two, simplest
 from ..linalg.shifted import ShiftedSolver
 from ..systems.rational import Factors, Fractions
 from ..systems.realization import Polynomial
@@ -148,7 +147,7 @@ def _applied(coefficients: tuple[Matrix, ...], X: Array, points: Array) -> Doubl
     columns = np.nan_to_num(X.reshape(len(X), -1), nan=0.0, posinf=0.0, neginf=0.0)
 
     def image(M: Matrix) -> Doubled:
-        is_identity = not sp.issparse(M) and np.array_equal(M, np.eye(len(X)))
+        is_identity = is_scalar(M) and M[0, 0] == 1
         product = Doubled.of(columns) if is_identity else doubled.matmul(M, columns)
         return product.map(lambda Y: Y.reshape(-1, *X.shape[1:]))
 

@@ -27,7 +27,6 @@ _USUAL_TARGET = 1e-4  # of the gain; what is planned for until a target is known
 _OUT_OF_REACH = 100.0  # without a band, a structure's bound falls too slowly to be pursued from this far
 _PATIENCE = 3.0  # elsewhere it is pursued until the basis is this many times what the response needed
 _CHEAP_FACTORS = 2e6  # entries; a factorization of this size costs less than the rest of a reduction
-_MATTERS = 1e-7  # rounding that could move the response by more is looked for by solves on the axis
 
 
 def _modal_chain(
@@ -263,11 +262,11 @@ class BoundedSurrogate(KrylovSurrogate):
         return gains(residuals.T[:, None, :])
 
     def checkpoints(self, peak: float, resonances: Array) -> Checkpoints:
-        """The factors that exist; and the axis, where there is no proof or rounding could spoil a resonance."""
+        """The factors that exist; and the axis, where there is no proof or a resonance is cheap to solve at."""
         proved = self.has_proof
         # Beside integrators that rounding has scattered, a solve would show only that rounding.
         first = [simplest(self.points[0]).real] if proved or self._setting.regular_at_zero else []
-        if proved and not (len(resonances) and (self._cheap or self._galerkin.rounding > _MATTERS)):
+        if proved and not (len(resonances) and self._cheap):
             return Checkpoints(np.zeros(0), first)
         others = resonances[:1] if proved else self.resonant_frequencies(resonances, self.band)
         return Checkpoints(np.append(peak, others), first)
