@@ -40,11 +40,17 @@ def test_a_subcircuit_written_by_scikit_rf(benchmark_path, tmp_path):
     assert mismatch(load(path)(points), Z) < 1e-9
 
 
-def test_the_ibm_power_grid(benchmark_path):
+def test_the_ibm_power_grid(benchmark_path, tmp_path):
     ports = ["n0_2679_17913", "n1_9333_17927", "n1_5114_647", "n1_333_2408"]
     grid = load(benchmark_path("netlists/ibmpg1t").with_suffix(".spice.bz2"), ports=ports)
     data = scipy.io.loadmat(benchmark_path("models/ibmpg1t"))
     assert mismatch(grid([1e9j]), ctrlmor.dss(data["A"], data["B"], data["C"], E=data["E"])([1e9j])) < 1e-9
+    rom = ctrlmor.reduce(grid, band=(1e6, 1e11))
+    assert rom.nstates <= 24 and ctrlmor.is_passive(rom)
+    save(tmp_path / "grid.sp", rom)
+    points, Z = port_response(tmp_path, ".include grid.sp\nX1 a b c d grid", "abcd", 1e6, 1e10, per_decade=1)
+    exact = grid(points)
+    assert abs(Z - exact).max() < 1e-3 * abs(exact).max()
 
 
 @pytest.mark.parametrize("drive", ["current", "voltage"])
@@ -231,3 +237,15 @@ def test_saving_and_loading_keeps_the_response_and_passivity(tmp_path, drive):
         again, points = load(tmp_path / "rom.sp", drive=drive), 1j * rate * np.logspace(-3, 3, 25)
         assert mismatch(again(points, squeeze=False), sys(points, squeeze=False)) < 1e-10
         assert ctrlmor.is_passive(again)
+
+
+@pytest.mark.parametrize("match_dc", [False, True])
+def test_a_reduced_circuit_is_passive_and_lifts_to_its_nodes(read, match_dc):
+    sections = [f"R{i} n{i} m{i} 20\nL{i} m{i} n{i + 1} 1n\nC{i} n{i + 1} 0 0.4p" for i in range(40)]
+    line = read("\n".join([*sections, "Ra n0 0 200", "Rb n40 0 200"]), ["n0", "n40"])
+    exact = line(points := 1j * np.geomspace(1e6, 3e10, 200))
+    rom = ctrlmor.reduce(line, band=(1e6, 3e10), match_dc=match_dc)
+    assert ctrlmor.is_passive(rom)
+    assert abs(rom(points) - exact).max() < 1e-3 * np.linalg.norm(exact, 2, axis=(0, 1)).max()
+    steady = np.linalg.solve(-rom.A, rom.B)
+    assert mismatch(line.C @ rom.lift(steady), line.dcgain()) < (1e-9 if match_dc else 1e-2)

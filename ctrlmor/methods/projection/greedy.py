@@ -1,4 +1,8 @@
-"""A congruence whose basis grows by one direction at a time, wherever the error is largest."""
+"""A congruence whose basis grows by one direction at a time, wherever the error is largest.
+
+Early directions are chosen without knowing the later ones. So the principal components of the states in a
+wider basis compete with them (Phillips and Silveira, IEEE Trans. CAD 24, 2005). Both are congruences.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +25,8 @@ from .nested import largest_order, natural_rate, project, reduced_model
 _EXACT = 1e-12  # a relative error, or a new direction, below this is rounding
 _ONE_BY_ONE = 24  # vectors; beyond, trying each offer would cost more than the few states that it saves
 _BATCH_SHARE = 3  # and each step then adds one vector for this many further ones that the basis has
+_WIDTHS = (12, 24, 48, 96)  # of the bases to compress; the cost of each grows with the fourth power
+_SPARE = 1.5  # a basis is compressed by at least this factor, so that its own error does not matter
 _MOST_UNSTABLE = 8  # poles; a model with more keeps only those that its band needs
 _SAME_SHAPE = 1e-8  # the states of one mode share its shape to this precision
 
@@ -35,7 +41,8 @@ class _Greedy:
         self.basis = Basis(small.size, complex if small.is_complex else float)
         self._points: list[complex] = []
         self._finished = False
-        self.rate = 1.0
+        self._components: dict[int, Array] = {}
+        self.rate, self.rows = 1.0, self.basis.rows()  # of the candidate that was built last
         B, C = small.B, adjoint(small.outputs[-1])
         self._collocated = B.shape == C.shape and np.linalg.norm(B - C) <= 1e-10 * np.linalg.norm(B)
         if request.match_dc:
@@ -107,18 +114,50 @@ class _Greedy:
                 self._points += [simplest(at)] * len(self.basis.add(best))
                 return
 
-    def build(self, order: int) -> Candidate | None:
-        count = order // self._small.degree
+    def _leading(self, count: int) -> Array:
         while self.basis.size < count and not self._finished:
             self._step()
-        rows = self.basis.rows()[:count]
+        return self.basis.rows()[:count]
+
+    def _principal_components(self, rows: Array) -> Array:
+        """The span of these vectors, sorted by its share in the states along the band. Those to keep lead."""
+        form = project(self._pencil, rows, rows)
+        points = self._axis.points(self._errors(rows)[0])
+        states = np.hstack([np.linalg.solve(polynomial_at(form.coefficients, s), form.B) for s in points])
+        if not form.is_complex:
+            states = np.hstack([states.real, states.imag])
+        U = np.linalg.svd(states[self.least :], full_matrices=False)[0]
+        return np.vstack([rows[: self.least], U.T @ rows[self.least :]])
+
+    def _compressed(self, count: int) -> Array | None:
+        """As many principal components of a wider basis, if they are more accurate than its leading vectors."""
+        width = next((width for width in _WIDTHS if width >= _SPARE * count), None)
+        # In a second-order model each vector holds a whole mode already.
+        if width is None or self._small.degree > 1 or count <= self.least:
+            return None
+        if len(wide := self._leading(width)) <= count:
+            return None
+        try:
+            if width not in self._components:
+                self._components[width] = self._principal_components(wide)
+            rows = self._components[width][:count]
+            is_better = self._errors(rows)[1].max() < self._errors(wide[:count])[1].max()
+        except np.linalg.LinAlgError:  # a projection is singular
+            return None
+        return rows if is_better else None
+
+    def build(self, order: int) -> Candidate | None:
+        count = order // self._small.degree
+        rows, points = self._leading(count), tuple(dict.fromkeys(self._points[:count]))
         if len(rows) < max(self.least, 1):
             return None
+        if (compressed := self._compressed(count)) is not None:
+            rows, points = compressed, tuple(dict.fromkeys(self._points[: self.least]))
         form = project(self._pencil, rows, rows)
         if (model := reduced_model(form, self._request.band, may_be_improper=True)) is None:
             return None
-        self.rate = natural_rate(form)
-        return Candidate(model, structured=form, points=tuple(dict.fromkeys(self._points[:count])))
+        self.rate, self.rows = natural_rate(form), rows
+        return Candidate(model, structured=form, points=points)
 
 
 def _modes_to_keep(surrogate: Surrogate, request: Request, small: Polynomial) -> Array:
@@ -144,7 +183,7 @@ def greedy_congruence(work: Workspace, request: Request) -> Projections:
         )
 
     def combine(coefficients: Array) -> Array:
-        return outer(greedy.basis.rows()[: len(coefficients)].T @ coefficients)
+        return outer(greedy.rows[: len(coefficients)].T @ coefficients)
 
     return Projections(
         greedy.build,
