@@ -12,11 +12,11 @@ from .errors import warn
 from .linalg.matrices import Array
 from .pipeline.description import NOTICEABLE, harm_warning
 from .pipeline.problem import open_problem
-from .pipeline.registry import COMMON_OPTIONS
+from .pipeline.registry import COMMON_OPTIONS, METHODS
 from .reduction import reduce_in
 from .systems.axis import Band
 from .systems.convert import as_system
-from .systems.validation import as_count
+from .systems.validation import as_choice, as_count
 
 _LEADING = 30  # Hankel singular values of a large model that are resolved
 
@@ -108,6 +108,41 @@ class Analysis:
         floor = values[index] / (self._problem.surrogate(None).measure(True).norm or 1.0)
         return plot_errors(counts, errors, floor, self._system.name, ax)
 
+    def explore(self, order: int | None = None, method: str = "balanced") -> Any:
+        """A live view for a notebook, with a slider for the order and a menu of methods.
+
+        The singular values, the Bode plot, the error and the report follow the controls. It needs ipywidgets.
+
+        Parameters
+        ----------
+        order : int, optional
+            Where the slider starts. By default, at an order whose error can still be seen.
+        method : str, optional
+            Where the menu starts.
+
+        Returns
+        -------
+        object
+            It shows itself as the last line of a cell. Its ``rom`` is the model on show, or None if the
+            method refused. Setting its ``order`` or ``method`` moves the controls.
+
+        Examples
+        --------
+        >>> import ctrlmor
+        >>> explorer = ctrlmor.analyze(ctrlmor.models.flexible_beam(10)).explore()
+        >>> explorer.order = 6
+        >>> explorer.rom.nstates
+        6
+        """
+        from .plots.explore import Explorer
+
+        methods = ("auto", *METHODS)
+        order = None if order is None else as_count(order, "order")
+        method = as_choice(method, "method", methods)
+        return Explorer(
+            self, self._system, lambda: self._problem.surrogate(None).parts, order, method, methods
+        )
+
     def __repr__(self) -> str:
         leading = ", ".join(f"{value:.3g}" for value in self.hankel_singular_values[:6])
         states = f"{self._system.nstates} states, {len(self.unstable_poles)} not stable"
@@ -127,7 +162,7 @@ def analyze(sys: Any, *, solver: Any = None, executor: Any = None, progress: boo
     Returns
     -------
     Analysis
-        With ``hankel_singular_values``, ``plot()``, ``plot_errors()`` and ``reduce()``.
+        With ``hankel_singular_values``, ``plot()``, ``plot_errors()``, ``explore()`` and ``reduce()``.
 
     Examples
     --------
