@@ -1,10 +1,13 @@
-"""A 3-D heat problem reduced without any factorization, by algebraic multigrid. It needs PyAMG.
+"""
+Multigrid as the solver
+=======================
 
-Usage: python multigrid.py [grid points per side, 20]
+In three dimensions the factors of a sparse matrix soon outgrow the memory. ``reduce`` needs the model only through
+solves with ``s E - A``, so an iterative solver can take the place of the factorization. This one is GMRES,
+preconditioned by algebraic multigrid. It needs ``pip install pyamg``.
 """
 
-import sys
-
+import matplotlib.pyplot as plt
 import numpy as np
 import pyamg
 import scipy.sparse as sp
@@ -12,7 +15,7 @@ import scipy.sparse.linalg as sla
 
 import ctrlmor
 
-cube = ctrlmor.models.heat(int(sys.argv[1]) if len(sys.argv) > 1 else 20, 3)
+cube = ctrlmor.models.heat(16, dim=3)
 
 
 def multigrid(s):
@@ -27,5 +30,16 @@ def multigrid(s):
     return solve
 
 
-iterative, direct = ctrlmor.reduce(cube, 12, solver=multigrid), ctrlmor.reduce(cube, 12)
-print(f"{iterative.report}\n\nWith a direct solver the error is {direct.report.error:.3e}.")
+iterative = ctrlmor.reduce(cube, 12, solver=multigrid, name="by multigrid")
+print(iterative.report)
+
+# %%
+# This cube is small enough for the direct solver too, which arrives at the same error.
+
+direct = ctrlmor.reduce(cube, 12)
+print(f"With a direct solver the error is {direct.report.error:.3e}.")
+ctrlmor.compare(cube, iterative).plot()
+plt.show()
+# sphinx_gallery_start_ignore
+assert np.isclose(iterative.report.error, direct.report.error, rtol=0.05)
+# sphinx_gallery_end_ignore

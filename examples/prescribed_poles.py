@@ -1,50 +1,48 @@
-"""Table 1 of Salimbahrami and Lohmann (IFAC 2005): stable moment matching with prescribed poles.
+"""
+Stable moment matching with prescribed poles
+============================================
 
-Usage: python prescribed_poles.py [beam.mat]
-
-The paper's numbers are for the clamped beam of the SLICOT collection. Without that file, a generated structure
-is used, and they are left out.
+A Padé approximation spends all its freedom on moments, and nothing keeps its poles in the left half-plane.
+Salimbahrami and Lohmann (2005) match half as many moments, and spend the rest on stable poles. Here both methods
+reduce a flexible beam about the same point.
 """
 
-import sys
 import warnings
+
+import matplotlib.pyplot as plt
 
 import ctrlmor
 
-# Process (None is plain Padé), steps, order, point, and the paper's H2 and H∞ errors in thousandths.
-TABLE = [
-    (None, None, 14, 0, "47.4, 3.3398"),
-    (None, None, 16, 0, "32.9, 2.3398"),
-    (None, None, 14, 2, "10.5, 6.7"),
-    (None, None, 16, 2, "unstable"),
-    ("lanczos", 14, 14, 2, "10.5, 6.7"),
-    ("lanczos", 16, 14, 2, "29.0, 0.9099"),
-    ("lanczos", 19, 14, 2, "5.1442, 6.854"),
-    ("lanczos", 21, 14, 2, "3.7538, 0.3149"),
-    ("lanczos", 23, 14, 2, "3.7508, 0.3149"),
-    ("arnoldi", 19, 14, 2, "66.8, 25.0"),
-    ("arnoldi", 20, 14, 2, "42.5, 2.9"),
-    ("arnoldi", 23, 14, 2, "5.0150, 0.4472"),
-]
-
 warnings.filterwarnings("ignore", "the reduced model is unstable")  # the table says so
-published = len(sys.argv) > 1
-beam = ctrlmor.load(sys.argv[1]) if published else ctrlmor.models.mass_spring_chain(60, damping=0.003)
+beam = ctrlmor.models.flexible_beam(20)
+analysis = ctrlmor.analyze(beam)
 
-roms = []
-for process, steps, order, point, _ in TABLE:
-    options = (
-        {"method": "prescribed_poles", "process": process, "steps": steps}
-        if process
-        else {"method": "lanczos"}
-    )
-    name = f"{process} {steps} steps" if process else f"Padé {order} at {point}"
-    roms.append(ctrlmor.reduce(beam, order, points=point, check=False, name=name, **options))
+orders = range(4, 15, 2)
+pade = {r: analysis.reduce(r, method="lanczos", points=20, name="Padé") for r in orders}
+placed = {
+    r: analysis.reduce(r, method="prescribed_poles", points=20, name="prescribed poles") for r in orders
+}
 
-errors = ctrlmor.compare(beam, *roms)
-print(f"{'model':18}{'H2, H∞ × 1000':24}{'paper' * published}")
-for rom, h2, hinf, row in zip(roms, errors.h2, errors.hinf, TABLE, strict=True):
-    ours = f"{1e3 * h2:.4f}, {1e3 * hinf:.4f}" if rom.report.stable else "unstable"
-    print(f"{rom.name:18}{ours:24}{row[-1] * published}")
+print("order      Padé   prescribed poles   (relative peak error)")
+for r in orders:
+    cells = [f"{rom.report.error:.1e}" if rom.report.stable else "unstable" for rom in (pade[r], placed[r])]
+    print(f"{r:5}  {cells[0]:>8}   {cells[1]:>16}")
 
-ctrlmor.compare(beam, roms[2], roms[8]).plot().figure.savefig("prescribed_poles.png")
+# %%
+# The beam is stable, yet most of its Padé models are not. At order 8, one can see why. Both models find the slow
+# modes, but Padé puts its last poles wherever they match more moments.
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), width_ratios=[2, 3])
+left.axvspan(0, 1000, color="C3", alpha=0.1)
+left.plot(beam.poles().real, beam.poles().imag, "x", color="0.4", label="beam")
+for rom, marker, color in ((pade[8], "2", "C1"), (placed[8], "+", "C0")):
+    left.plot(rom.poles().real, rom.poles().imag, marker, color=color, markersize=13, label=rom.name)
+left.set_xscale("symlog", linthresh=1)
+left.set(xlabel="Real part", ylabel="Imaginary part", xlim=(-300, 300), ylim=(-160, 160), title="Poles")
+left.legend(fontsize="small")
+ctrlmor.compare(beam, placed[8], band=(1, 500)).plot(ax=right)
+plt.show()
+# sphinx_gallery_start_ignore
+assert all(rom.report.stable for rom in placed.values())
+assert not pade[8].report.stable and sum(not rom.report.stable for rom in pade.values()) > len(orders) / 2
+# sphinx_gallery_end_ignore

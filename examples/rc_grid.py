@@ -1,70 +1,72 @@
-"""An RC grid with a terminal at every node: Tables 6.2 to 6.4 of Xu's thesis, and a picture of the errors.
-
-S. Xu, A Shifting Method for Dynamic System Model Order Reduction, MIT, 2007. It saves rc_grid.png.
-With --all, Table 6.3 has the larger grids too.
 """
+A grid with a terminal at every node
+====================================
 
-import sys
+This mesh of resistors and capacitors has 225 nodes, and each is both an input and an output. Xu (2007) reduces such
+grids in two ways. SVDMOR keeps the few patterns of the terminals that carry most of the steady-state gain. The
+shifting method first splits off terms that carry the fast response, and applies SVDMOR only to the remainder.
+"""
 
 import matplotlib.pyplot as plt
 
 import ctrlmor
 from ctrlmor.models import rc_grid
 
-SIDES = range(10, 61, 10)
-TABLE_6_2 = {5: [1, 4, 9, 15, 22, 31], 6: [0] * 6}
-TABLE_6_3 = {
-    10: [3, 3, 3, 3, 3, 1, 1, 1],
-    20: [8, 8, 8, 6, 6, 4, 4, 4],
-    30: [17, 15, 13, 13, 11, 9, 8, 8],
-    40: [30, 28, 22, 20, 17, 15, 15, 13],
-    50: [43, 39, 33, 30, 26, 22, 22, 20],
-    60: [60, 54, 48, 41, 37, 31, 30, 28],
-}
-TABLE_6_4 = {False: [">30", 30, 28, 22, 22, 22], True: [31, 22, 22, 17, 13, 13]}
+side = 15
+grid = rc_grid(side, ground=1e4)
+svdmor = ctrlmor.reduce(grid, method="svdmor", terminal_tol=0.05, name="SVDMOR")
+split = ctrlmor.shift_split(grid, 6)
+print(f"SVDMOR has {svdmor.nstates} states.")
+print(
+    f"The split has {split.nstates}: one per shift and terminal, and {split.remainder_order} in its remainder."
+)
 
+# %%
+# The split is no small model. Its gain is that a time step needs no solve. Both models are within 5 % of the
+# largest gain, on the right. But SVDMOR loses the response at high frequency altogether, on the left.
 
-def heading(title, label, columns):
-    print(f"\n{title}\n{label:<12}" + "".join(f"{column:>10}" for column in columns) + "   worst DC error")
+comparison = ctrlmor.compare(grid, svdmor, split)
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.8))
+for kind, ax in zip(("relative", "global"), axes, strict=True):
+    comparison.plot(kind, ax=ax)
+plt.show()
+
+# %%
+# A norm says little about a single pair of nodes. These maps show the steady voltage that one ampere into the
+# centre causes at each node, and the error of each model in it.
+
+figure, axes = plt.subplots(1, 3, figsize=(9, 3.2))
+comparison.plot("point", input=side**2 // 2, shape=(side, side), ax=axes)
+plt.show()
+
+# %%
+# The tables of the thesis
+# ------------------------
+#
+# Each entry is the number of states in the remainder, with the figure of the thesis in brackets. In its Table 6.4
+# the thesis scatters the resistors by 10 %, and ours are equal.
 
 
 def row(label, splits, thesis):
     cells = [f"{split.remainder_order} ({theirs})" for split, theirs in zip(splits, thesis, strict=True)]
-    worst = max(split.dc_error for split in splits)
-    print(f"{label:<12}" + "".join(f"{cell:>10}" for cell in cells) + f"   {worst:.2%}")
+    print(f"  {label:<11}" + "".join(f"{cell:>9}" for cell in cells))
 
 
-def tables(everything):
-    print("States left in the remainder, with the thesis's figure in brackets.")
-    heading("Table 6.2: 100 ohms to ground", "nodes", [side**2 for side in SIDES])
-    for count, thesis in TABLE_6_2.items():
-        row(f"{count} shifts", [ctrlmor.shift_split(rc_grid(side, 100), count) for side in SIDES], thesis)
-    heading("Table 6.3: 10 kilohms to ground", "shifts", range(1, 9))
-    for side, thesis in list(TABLE_6_3.items())[: None if everything else 3]:
-        row(f"{side**2} nodes", [ctrlmor.shift_split(rc_grid(side, 1e4), d) for d in range(1, 9)], thesis)
-    heading(
-        "Table 6.4: 1 kilohm to ground, 900 nodes (the thesis scatters it by 10 %)", "shifts", range(3, 9)
-    )
-    for optimize, thesis in TABLE_6_4.items():
-        splits = [ctrlmor.shift_split(rc_grid(30, 1e3), d, optimize=optimize) for d in range(3, 9)]
-        row("optimised" if optimize else "Chebyshev", splits, thesis)
+print("Table 6.2: 100 Ω to ground; 10², 20², 30² and 40² nodes")
+for count, thesis in {5: [1, 4, 9, 15], 6: [0, 0, 0, 0]}.items():
+    row(f"{count} shifts", [ctrlmor.shift_split(rc_grid(k, 100), count) for k in (10, 20, 30, 40)], thesis)
 
+print("Table 6.3: 10 kΩ to ground; 1 to 8 shifts")
+for k, thesis in {20: [8, 8, 8, 6, 6, 4, 4, 4], 30: [17, 15, 13, 13, 11, 9, 8, 8]}.items():
+    row(f"{k}² nodes", [ctrlmor.shift_split(rc_grid(k, 1e4), count) for count in range(1, 9)], thesis)
 
-def picture(side=15):
-    grid = rc_grid(side, 1e4)
-    svdmor = ctrlmor.reduce(grid, method="svdmor", terminal_tol=0.05, name="SVDMOR")
-    comparison = ctrlmor.compare(grid, svdmor, ctrlmor.shift_split(grid, 6))
-    figure = plt.figure(figsize=(11, 7.5), layout="constrained")
-    top, bottom = figure.subfigures(2)
-    for kind, ax in zip(("relative", "global"), top.subplots(1, 2), strict=True):
-        comparison.plot(kind, ax=ax)
-    centre = side * (side // 2) + side // 2
-    comparison.plot("point", input=centre, shape=(side, side), ax=bottom.subplots(1, 3))
-    bottom.suptitle("DC gain from the centre node to every node, in ohms")
-    figure.savefig("rc_grid.png", dpi=110)
-    print("\nSaved rc_grid.png")
-
-
-if __name__ == "__main__":
-    tables("--all" in sys.argv)
-    picture()
+print("Table 6.4: 1 kΩ to ground; 30² nodes; 3 to 8 shifts")
+for optimize, thesis in {False: [">30", 30, 28, 22, 22, 22], True: [31, 22, 22, 17, 13, 13]}.items():
+    splits = [ctrlmor.shift_split(rc_grid(30, 1e3), count, optimize=optimize) for count in range(3, 9)]
+    row("optimised" if optimize else "Chebyshev", splits, thesis)
+# sphinx_gallery_start_ignore
+assert split.nstates == 6 * side**2 + split.remainder_order
+assert comparison.global_error(0).max() <= 0.05
+lost, kept = comparison.relative_error(1e8)
+assert kept < 1e-3 and lost > 0.9
+# sphinx_gallery_end_ignore

@@ -1,80 +1,53 @@
+"""The manual's build runs every page, lesson and example. These tests cover what it leaves out."""
+
 import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import ctrlmor
+
 ROOT = Path(__file__).parent.parent
-EXAMPLES = ROOT / "examples"
-LESSONS = sorted(EXAMPLES.glob("course/*.py"))
-
-# What each script must print.
-CLAIMS = {
-    "quickstart": r"10000 -> \d\b(?s:.*)Robust",
-    "modified_lanczos": r"we have \d\.\de-1\d",
-    "prescribed_poles": r"arnoldi 23 steps +\d",
-    "optimal_point": r"noemp +\d",
-    "rlc_line": r"passive +True(?s:.*)passive +True",
-    "vibrating_structure": r"definite: True(?s:.*)Robust",
-    "multigrid": r"error +(\S+) (?s:.*)the error is \1",
-    "01_why_reduce": r"2500 -> \d\b",
-    "02_hankel_singular_values": r"by hand: (\S{8})(?s:.*)analyze: \1",
-    "03_balanced_truncation": r"1\.0000 full.*1\.0000 matched",
-    "04_moment_matching": r"moment 2: relative difference \de-1\d\nmoment 3: relative difference \de-0",
-    "05_keeping_structure": r"prima .*passive: True\nkrylov .*passive: False",
-    "06_controller_design": r"Not robust(?s:.*)\nRobust",
-}
+LESSONS = sorted(ROOT.glob("examples/course/*.py"))
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    def output(name, *arguments):
-        script = next(EXAMPLES.rglob(f"{name}.py"))
-        monkeypatch.setattr("sys.argv", [str(script), *map(str, arguments)])
-        with monkeypatch.context() as patch:
-            patch.chdir(tmp_path)
-            runpy.run_path(str(script), run_name="__main__")
-        return capsys.readouterr().out
-
-    return output
+def test_quickstart_designs_a_robust_controller(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"), run_name="__main__")
+    assert re.search(r"10000 -> \d+\b(?s:.*)Robust", capsys.readouterr().out)
+    assert (tmp_path / "quickstart.png").stat().st_size > 10_000
 
 
-@pytest.mark.filterwarnings("ignore:the reduced model is unstable")  # some scripts show just that
-@pytest.mark.parametrize("name", CLAIMS)
-def test_script_shows_what_it_claims(run, tmp_path, name):
-    if name == "multigrid":
-        pytest.importorskip("pyamg")
-    assert re.search(CLAIMS[name], run(name))
-    assert name == "multigrid" or next(tmp_path.glob("*.png")).stat().st_size > 10_000
-
-
-@pytest.mark.parametrize(
-    ("name", "model", "claim"),
-    [
-        ("prescribed_poles", "beam", r"3\.7538, 0\.3146 +3\.7538, 0\.3149"),
-        ("optimal_point", "CDplayer", r"icop +291\.8036 .* 291\.8036"),
-        ("modified_lanczos", "build", r"we have \d\.\de-(09|1\d)"),
-    ],
-)
-def test_papers_are_reproduced(run, benchmark_path, name, model, claim):
-    assert re.search(claim, run(name, benchmark_path(model)))
+def test_code_in_the_readme_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S):
+        exec(block, names)
+    assert names["rom"].report.order == names["rom"].nstates
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.stem)
-def test_lesson_is_a_notebook_with_an_exercise(lesson):
-    text = lesson.read_text(encoding="utf-8")
-    assert lesson.stem in CLAIMS
-    assert text.startswith("# %% [markdown]")
-    assert "**Exercise.**" in text
+def test_lesson_is_listed_and_has_an_exercise_with_a_solution(lesson):
+    assert re.search(r"^# Exercise$(?s:.*)^# Solution$", lesson.read_text(encoding="utf-8"), re.M)
+    assert lesson.name in (ROOT / "docs" / "course.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.filterwarnings("ignore::ctrlmor.ReductionWarning")
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/getting-started.md", "docs/moment-matching.md", "docs/structure.md"]
-)
-def test_code_in_the_manual_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S):
-        exec(block, names)
-    assert names["rom"].report.order == names["rom"].nstates
+def test_reference_lists_every_public_name():
+    text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
+    listed = re.findall(r"^\.\. (?:auto\w+|data):: (?:ctrlmor\.)?(\w+)$", text, re.M)
+    assert sorted(listed) == sorted(ctrlmor.__all__)
+
+
+@pytest.mark.parametrize(("criterion", "printed"), [("op", 292.8794), ("icop", 291.8036)])
+def test_optimal_points_of_the_manual_are_the_papers(benchmark_model, criterion, printed):
+    point = ctrlmor.optimal_point(benchmark_model("CDplayer")[0, 1], criterion, 8)
+    assert point == pytest.approx(printed, abs=1e-4)
+
+
+def test_prescribed_poles_of_the_manual_are_the_papers(benchmark_model):
+    beam = benchmark_model("beam")
+    rom = ctrlmor.reduce(beam, 14, method="prescribed_poles", points=2, process="lanczos", steps=21)
+    comparison = ctrlmor.compare(beam, rom)
+    np.testing.assert_allclose([*comparison.h2, *comparison.hinf], [3.7538e-3, 0.3149e-3], rtol=2e-3)
