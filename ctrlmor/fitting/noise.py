@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.matrices import Array
+from ..linalg.matrices import TINY, Array
 from .fractions import Modes
 from .residuals import EXACT, AnyFit, scatter
 from .samples import Assessed, Samples
@@ -42,13 +42,12 @@ def weighted_for_noise(samples: Samples, fit: Assessed[Modes]) -> Samples | None
         return None
     # Differences of neighbours hold the noise, without the weak modes that the fit has missed.
     squares = np.linalg.norm(np.diff(samples.residual(fit.model), axis=0), axis=(1, 2)) ** 2
-    gain = np.linalg.norm(fit.model(samples.nu), axis=(1, 2)) / samples.peak
+    gain = np.linalg.norm(samples.H, axis=(1, 2)) / samples.peak
     variances = _CORNERS[:, None] ** 2 + gain**2
-    of_differences = variances[:, 1:] + variances[:, :-1]
-    standardised = squares / of_differences
-    likeliest = np.argmin(np.log(standardised.mean(axis=1)) + np.log(of_differences).mean(axis=1))
-    sigma = np.sqrt(variances[likeliest])
-    if sigma.max() < _UNEVEN * sigma.min() or not _has_light_tails(standardised[likeliest]):
+    # In logarithms, the few samples on such a mode count for little.
+    spreads = np.log(squares / (variances[:, 1:] + variances[:, :-1]) + TINY).std(axis=1)
+    sigma = np.sqrt(variances[spreads.argmin()])
+    if sigma.max() < _UNEVEN * sigma.min():
         return None
     return replace(samples, weights=(sigma.min() / sigma)[:, None, None])
 
@@ -57,4 +56,5 @@ def overfitting(weighted: Samples, plain: Assessed[Modes]) -> float:
     """The factor by which an unweighted fit may undercut such noise, which few samples hold most of."""
     variances = weighted.weights.ravel() ** -2.0
     equations = 2 * weighted.H[0].size * variances.sum() ** 2 / np.sum(variances**2)
-    return float(np.sqrt(1 + _ABSORBED * plain.model.parameters / equations))
+    left = 1 - _ABSORBED * plain.model.parameters / equations
+    return float(1 / np.sqrt(left)) if left > 0 else np.inf
