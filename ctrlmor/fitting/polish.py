@@ -150,9 +150,10 @@ def _normal_equations(at: _Iterate) -> tuple[Array, Array]:
     return hessian.reshape(blocks * n, blocks * n), gradient.ravel()
 
 
-def _natural_units(model: Modes) -> Array:
-    """The steps that would change a mode entirely: the size of its b, and the damping of its pole."""
-    sizes = [np.linalg.norm(model.b, axis=1)] * model.b.shape[1] + [abs(model.poles.real)]
+def _natural_units(samples: Samples, model: Modes) -> Array:
+    """The steps that would change a mode entirely: the size of its b, and its pole's distance to the samples."""
+    distances = np.hypot(model.poles.real, samples.distances(model.poles.imag))
+    sizes = [np.linalg.norm(model.b, axis=1)] * model.b.shape[1] + [distances]
     return to_real(model.poles, (1 + 1j) * np.column_stack(sizes)).T.ravel()
 
 
@@ -169,7 +170,7 @@ def _descents(samples: Samples, at: _Iterate) -> Iterator[Assessed[Modes]]:
     damping = _FIRST_DAMPING
     while True:
         hessian, gradient = _normal_equations(at)
-        units = _natural_units(at.result.model)
+        units = _natural_units(samples, at.result.model)
         hessian *= units
         hessian *= units[:, None]
         # Measured against the squared error, the damping bounds how far a step moves each mode.

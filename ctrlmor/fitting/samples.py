@@ -102,13 +102,19 @@ class Samples:
     def _weighted_peak(self) -> float:
         return float(gains(self.weights * self.H).max())
 
+    def distances(self, nu: Array) -> Array:
+        """From each frequency to the nearest sample."""
+        after = np.clip(np.searchsorted(self.nu, nu), 1, len(self) - 1)
+        return np.minimum(abs(self.nu[after] - nu), abs(self.nu[after - 1] - nu))
+
+    def unseen_resonances(self, poles: Array) -> Array:
+        """The frequencies of the poles whose peaks miss every sample."""
+        return poles.imag[(self.distances(poles.imag) > abs(poles.real)) & (poles.imag > 0)]
+
     def guard_frequencies(self, poles: Array) -> Array:
-        """Where a model could peak unseen: beyond both ends, and at resonances that miss every sample."""
+        """Where a model could peak unseen: beyond both ends, and between the samples."""
         low, high = self.span
-        after = np.clip(np.searchsorted(self.nu, poles.imag), 1, len(self) - 1)
-        distance = np.minimum(abs(self.nu[after] - poles.imag), abs(self.nu[after - 1] - poles.imag))
-        unseen = poles.imag[(distance > abs(poles.real)) & (poles.imag > 0)]
-        return np.concatenate([high * _ABOVE, low * _BELOW, unseen])
+        return np.concatenate([high * _ABOVE, low * _BELOW, self.unseen_resonances(poles)])
 
     def _prices(self, nu: Array) -> Array:
         """The price of gain at each guard frequency."""

@@ -92,9 +92,8 @@ def vector_fit(samples: Samples, poles: Array, iterations: int) -> Assessed[Frac
         previous = current
         poles = _relocated(samples, current)
         current = samples.assess(fit_residues(samples.guarded(current, poles), poles))
-        if (
-            current.penalty > _PROGRESS
-        ):  # the guard went by the old poles, and may have damped a true resonance
+        # The guard went by the old poles, and may have damped a true resonance.
+        if current.penalty > _PROGRESS or len(samples.unseen_resonances(poles)):
             current = cheapest(current, samples.assess(fit_residues(samples, poles)))
         best = cheapest(best, current)
         if abs(current.cost - previous.cost) < _PROGRESS:
