@@ -26,6 +26,8 @@ _MOST_SAMPLES, _MOST_ROUNDS = 4000, 25
 _MOST_NOISE, _DENSE = 0.1, 400  # a rough error below this is taken for noise once there are so many samples
 _RESERVE = 0.95  # of `tol`; the rest is for the error between the samples
 _AGREEMENT = 1.1  # an error within this factor of that on the samples shows nothing new
+_FLANK, _WHOLE_PEAK = np.array([0.5]), np.array([-2, -1, -0.5, 0, 0.5, 1, 2])  # probes, in half-widths
+_FINEST = 0.5  # samples that are closer than this share of a half-width resolve a resonance
 _FINER = 4  # the error of a model ripples so many times as fast as the function turns
 _GOLDEN = (3 - math.sqrt(5)) / 2  # an irrational step, which no periodic response can hide from
 
@@ -98,14 +100,17 @@ def _merged(first: Response, second: Response) -> Response:
     return Response(omega, np.concatenate([first.H, second.H])[index], np.arange(len(omega)), 0, first.name)
 
 
-def _probes(omega: Array, poles: Array) -> Array:
-    """A frequency in each gap between the samples, and at each resonance that is narrower than its gap."""
+def _probes(omega: Array, poles: Array, offsets: Array) -> Array:
+    """A frequency in each gap between the samples, and some at each resonance that they do not resolve.
+
+    The latter lie at `offsets` from its peak, in half-widths.
+    """
     left, right = omega[:-1], omega[1:]
     between = np.where(left > 0, left ** (1 - _GOLDEN) * right**_GOLDEN, right / 10)
     poles = poles[(poles.imag > omega[0]) & (poles.imag < omega[-1])]
-    gaps = (right - left)[np.searchsorted(omega, poles.imag) - 1]
-    narrow = poles[abs(poles.real) < gaps]
-    return np.concatenate([between, np.clip(narrow.imag + narrow.real / 2, omega[0], omega[-1])])
+    flanks = np.clip(poles.imag[:, None] + poles.real[:, None] * offsets, omega[0], omega[-1])
+    gaps = (right - left)[np.maximum(np.searchsorted(omega, flanks) - 1, 0)]
+    return np.concatenate([between, flanks[_FINEST * abs(poles.real[:, None]) < gaps]])
 
 
 def _is_resolved(problem: Problem, selection: Selection) -> bool:
@@ -113,6 +118,20 @@ def _is_resolved(problem: Problem, selection: Selection) -> bool:
     fit = selection.fit
     is_noise = fit.error < math.sqrt(EXACT) or (fit.error < _MOST_NOISE and len(problem.samples) > _DENSE)
     return is_noise or is_systematic(problem.samples, fit)
+
+
+def _contradictions(
+    problem: Problem, selection: Selection, known: Response, W: Array, used: Array, tol: float | None
+) -> Array:
+    """Which of the known samples the next fit must take in. `used` marks those that this one has seen."""
+    residual = known.H - problem.values(selection.fit.model, known.omega)
+    errors = gains(W * residual) / gains(W * known.H).max()
+    reached = errors[used].max()
+    if tol is not None and reached <= tol:
+        return errors > tol
+    if _is_resolved(problem, selection):
+        return errors > max(_AGREEMENT * reached, EXACT)
+    return ~used
 
 
 def fit_function(
@@ -132,18 +151,14 @@ def fit_function(
         problem = posed(known[used], as_weights(weights, known)[used], passive)
         with serial_blas():
             selection = select(problem.samples, order, tol and _RESERVE * tol)
-        model = selection.fit.model
-        if len(probes := np.setdiff1d(_probes(fitted, problem.rate * model.poles), known.omega)):
-            known = _merged(known, sample_function(function, probes))
-        used, W = np.isin(known.omega, fitted), as_weights(weights, known)
-        errors = gains(W * (known.H - problem.values(model, known.omega))) / gains(W * known.H).max()
-        reached = errors[used].max()
-        if tol is not None and reached <= tol:
-            wrong = errors > tol
-        elif _is_resolved(problem, selection):
-            wrong = errors > max(_AGREEMENT * reached, EXACT)
-        else:
-            wrong = ~used
+        poles = problem.rate * selection.fit.model.poles
+        for offsets in (_FLANK, _WHOLE_PEAK):  # the second is costly, and only confirms a fit
+            if len(probes := np.setdiff1d(_probes(fitted, poles, offsets), known.omega)):
+                known = _merged(known, sample_function(function, probes))
+            used, W = np.isin(known.omega, fitted), as_weights(weights, known)
+            wrong = _contradictions(problem, selection, known, W, used, tol)
+            if wrong.any():
+                break
         if not wrong.any() or len(fitted) > _MOST_SAMPLES:
             break
         fitted = known.omega[used | wrong]
