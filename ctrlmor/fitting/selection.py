@@ -10,7 +10,7 @@ from .fractions import Fractions
 from .growth import MOST_POLES, PARSIMONY, first_fit, refitted, with_enough_poles
 from .noise import is_white, overfitting, weighted_for_noise
 from .polish import polish
-from .residuals import EXACT, NEARLY_EXACT, expected_error, is_rounding, is_significant, is_systematic
+from .residuals import EXACT, NEARLY_EXACT, expected_error, is_rounding, is_systematic
 from .samples import Samples
 from .truncation import Fit, briefly_polished, exchanged, lowest_truncation, shrink, truncated
 
@@ -52,8 +52,7 @@ def _at_floor(samples: Samples, start: Fit, floor: float) -> Fit:
         if floor == EXACT and trial.error < NEARLY_EXACT:  # only its last digits may be missing
             trial = polish(samples, trial, _POLISH_STEPS)
         trial = briefly_polished(samples, trial, goal)
-        passes = trial.cost <= goal or is_at_floor(trial) or not is_significant(samples, parent, trial)
-        return trial if passes else None
+        return trial if trial.cost <= goal or is_at_floor(trial) else None
 
     def loses_nothing(trial: Fit) -> bool:
         saving = _saving(start, trial)
@@ -73,7 +72,7 @@ def _within(samples: Samples, start: Fit, tol: float) -> Fit:
         return samples.peak_error(trial.model) <= tol
 
     def attempt(trial: Fit, parent: Fit) -> Fit | None:
-        trial = trial if meets(trial) else briefly_polished(samples, trial)
+        trial = trial if meets(trial) else polish(samples, trial, _POLISH_STEPS)
         return trial if meets(trial) else None
 
     best = shrink(samples, lowest_truncation(samples, start, meets), attempt)

@@ -12,7 +12,7 @@ from ..linalg.matrices import EPS, TINY, Array
 from ..systems.balancing import Balancing
 from .fractions import Modes, Product, diagonalised, stabilised
 from .polish import completed, fit_outputs, polish
-from .residuals import EXACT
+from .residuals import EXACT, NEARLY_EXACT
 from .samples import Assessed, Samples, cheapest
 from .vector_fitting import new_poles
 
@@ -113,7 +113,8 @@ def shrink(samples: Samples, start: Fit, attempt: Callable[[Fit, Fit], Fit | Non
     `attempt(truncation, parent)` returns the next one, or None if it has too few states.
     """
     best, truncations, stride = start, Truncations(samples, start), start.model.order
-    while (order := best.model.order) and stride >= max(1, _RESOLUTION * order):
+    resolution = 0 if start.error < NEARLY_EXACT else _RESOLUTION  # exact data have one right order
+    while (order := best.model.order) and stride >= max(1, resolution * order):
         stride = min(stride, max(2, round(_STRIDE * order)), order)
         trial = attempt(truncations.at(order - stride), best)
         if trial is None:
