@@ -15,15 +15,18 @@ import scipy.linalg as la
 from scipy.optimize import nnls
 
 from ..linalg.matrices import EPS, Array
+from ..measures.norms import peak_gain
 from ..measures.passivity import is_passive
 from ..systems.axis import frequency_grid
 from ..systems.descriptor import DescriptorSystem
 from ..systems.realization import Realization
 from .fractions import Modes, Product, basis
 from .polish import OutputFit, assembled, fit_outputs, polish
-from .samples import INFINITE, Assessed, M, Model, Samples
+from .samples import INFINITE, Assessed, M, Model, Samples, cheapest
+from .selection import within
 
 KINDS = ("impedance", "scattering")
+COSTLY = 3  # a repair that raises the RMS error by this factor
 
 _MARGIN = 0.2  # of the error of the fit; the cuts lie this far inside, so that finitely many suffice
 _LEAST_MARGIN = 1e-9  # of the gain; well above the rounding of the model
@@ -211,20 +214,32 @@ def _nearer_to_passive(samples: Samples, fit: Assessed[Modes], kind: str) -> Ass
     return fit
 
 
-def made_passive(samples: Samples, fit: Assessed[Modes], kind: str) -> Assessed[Modes]:
+def _repaired(samples: Samples, fit: Assessed[Modes], kind: str) -> Assessed[Modes]:
     """A passive model of the same order that is near the data; the fit itself if it is passive."""
     if not _worst_violation(samples, fit.model, kind):
         return fit
     return _with_passive_outputs(samples, _nearer_to_passive(samples, fit, kind), kind)
 
 
+def made_passive(samples: Samples, fit: Assessed[Modes], kind: str) -> Assessed[Modes]:
+    """A passive model near the data, with the states of the fit or fewer.
+
+    The modes that follow the last digits of clean data can be far from passive outside their range, and
+    costly to repair. So smaller fits are tried too, each halfway in its digits between a fit and its repair.
+    """
+    best = repaired = _repaired(samples, fit, kind)
+    while repaired.error > COSTLY * fit.error:
+        tol = np.sqrt(samples.peak_error(fit.model) * samples.peak_error(best.model))
+        smaller = within(samples, fit, tol)
+        if smaller.model.order == fit.model.order:
+            break
+        fit, repaired = smaller, _repaired(samples, smaller, kind)
+        best = cheapest(best, repaired)
+    return best
+
+
 def passes_exact_test(model: Realization, dt: float | bool | None, kind: str) -> bool:
-    """The verdict of `is_passive`, which shares nothing with the enforcement."""
-    A, B, C, D = model.A, model.B, model.C, model.D
-    if kind == "impedance":
-        return bool(is_passive(DescriptorSystem(A, B, C, D, None, dt)))
-    # The impedance (I + S)(I - S)⁻¹, with the incident waves as states so that nothing is inverted.
-    (n, m), identity = B.shape, np.eye(len(D))
-    A, C = np.block([[A, B], [C, D - identity]]), np.hstack([C, D + identity])
-    E = np.diag(1.0 * (np.arange(n + m) < n))
-    return bool(is_passive(DescriptorSystem(A, np.eye(n + m, m, -n), C, None, E, dt)))
+    """The verdict on a stable model of `is_passive` or of the H∞ norm, which share nothing with the enforcement."""
+    if kind == "scattering":
+        return peak_gain(model).value <= 1 + _LEAST_MARGIN
+    return bool(is_passive(DescriptorSystem(model.A, model.B, model.C, model.D, None, dt)))

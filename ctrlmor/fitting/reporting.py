@@ -12,7 +12,7 @@ from ..measures.reach import accurate_up_to
 from ..systems.realization import Realization
 from ..systems.report import ReductionReport
 from .data import Response
-from .passivity import passes_exact_test, violation
+from .passivity import COSTLY, passes_exact_test, violation
 from .problem import Problem
 from .residuals import EXACT, expected_error, is_systematic, scatter
 from .selection import Selection
@@ -20,7 +20,7 @@ from .selection import Selection
 METHOD = "vector_fitting"
 
 _POOR = 0.1  # a relative RMS error above this is reported as a warning, unless it is noise or was asked for
-_COSTLY, _VISIBLE = 3, 1e-2  # passivity that raises the RMS error by this factor, and to this size, warns
+_VISIBLE = 1e-2  # costly passivity warns if it raises the RMS error to this size
 
 
 @dataclass(frozen=True)
@@ -107,10 +107,12 @@ def _describe_passivity(
     found.details |= {"passive": kind if proved else None, "rms_error_before_passivity": before}
     found.details["data_violation"] = distance
     cost = "at no cost" if rms == before else f"which took the RMS error from {before:.2e} to {rms:.2e}"
+    if model.order < unrepaired.order:
+        cost += f" and the states from {unrepaired.order} to {model.order}"
     data = f"; the data themselves miss passivity by {distance:.1e} of their peak" if distance > EXACT else ""
     if not proved:
         found.doubts.append("the exact test did not confirm that the model is passive; do not rely on that")
-    elif rms > max(_COSTLY * before, _VISIBLE):
+    elif rms > max(COSTLY * before, _VISIBLE):
         found.doubts.append(
             f"the model is passive ({kind}), {cost}{data}. Check that {kind!r} is the right kind."
         )

@@ -65,7 +65,7 @@ def _at_floor(samples: Samples, start: Fit, floor: float) -> Fit:
     )
 
 
-def _within(samples: Samples, start: Fit, tol: float) -> Fit:
+def within(samples: Samples, start: Fit, tol: float) -> Fit:
     """Drop states for as long as the peak error meets `tol`, which that of `start` does."""
 
     def meets(trial: Fit) -> bool:
@@ -99,7 +99,7 @@ def select(samples: Samples, order: int | None, tol: float | None) -> Selection:
     if tol is not None and samples.peak_error(fit.model) > tol:
         fit = briefly_polished(samples, fit)
     if tol is not None and samples.peak_error(fit.model) <= tol:
-        fit = _within(samples, fit, tol)
+        fit = within(samples, fit, tol)
     else:
         fit = _at_floor(samples, fit, first.floor or max(expected_error(samples, fit), EXACT))
     if order is not None and fit.model.order > order:

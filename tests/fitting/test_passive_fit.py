@@ -60,6 +60,26 @@ def test_exact_data_on_the_edge_of_passivity_stay_exact(kind):
     assert rom.report.error < 1e-6
 
 
+def test_clean_data_give_up_states_and_not_accuracy():
+    """A line with skin effect, whose exact fit is far from passive outside the band."""
+    s = 1j * np.linspace(1, 2, 100)
+    ratio = np.sqrt(1 + 0.01 / np.sqrt(s))
+    phase, Z = 10 * s * ratio, 3 * ratio
+    reflected, passed = (Z**2 - 1) * np.sinh(phase), 2 * Z
+    S = np.array([[reflected, passed], [passed, reflected]])
+    S /= 2 * Z * np.cosh(phase) + (Z**2 + 1) * np.sinh(phase)
+    rom = fit(ct.frd(S, s.imag), passive="scattering")
+    assert abs(rom(s) - S).max() < 1e-4
+    assert worst_violation(rom, "scattering") <= 0
+    assert "and the states from" in str(rom.report)
+
+
+def test_ports_that_end_as_open_circuits_are_proved_passive():
+    rom = fit(pytest.importorskip("skrf.data").ntwk1, passive="scattering")
+    np.testing.assert_allclose(rom.D, np.eye(2), atol=1e-6)
+    assert rom.report.details["passive"] == "scattering"
+
+
 def test_an_amplifier_is_reported():
     with pytest.warns(ReductionWarning, match="miss passivity by"):
         rom = fit(ct.frd(ct.tf(2, [1, 1]), OMEGA), passive="scattering")
