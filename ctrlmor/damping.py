@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 
+from .errors import warn
 from .systems.validation import as_positive
 
 
@@ -14,7 +15,7 @@ def rayleigh(ratio: float, low: float, high: float) -> tuple[float, float]:
     Parameters
     ----------
     ratio : float
-        The fraction of critical damping: 0.02 for 2 %.
+        The fraction of critical damping: 0.02 for 2 %. A ratio of 1 or more warns.
     low, high : float
         The two frequencies, in rad/s. If `low` is 0, so is α, and the ratio is met at `high` only.
 
@@ -42,5 +43,9 @@ def rayleigh(ratio: float, low: float, high: float) -> tuple[float, float]:
         raise ValueError(f"ratio must be a fraction of critical damping, such as 0.02, not {ratio}")
     if not 0 <= low <= high:
         raise ValueError(f"the frequencies must have 0 <= low <= high, but they are {low} and {high}")
+    if ratio >= 1:
+        warn(
+            f"a damping ratio of {ratio:g} leaves no vibration at all. For {ratio:g} %, give {ratio / 100:g}."
+        )
     beta = 2 * float(ratio) / (float(low) + high)
     return beta * float(low) * high, beta

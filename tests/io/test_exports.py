@@ -180,6 +180,8 @@ def test_rayleigh():
     alpha, beta = rayleigh(0.03, 7, 90)
     assert [(alpha / omega + beta * omega) / 2 for omega in (7, 90)] == pytest.approx([0.03, 0.03])
     assert rayleigh(0.03, 0, 60) == (0, 0.001)
+    with pytest.warns(ctrlmor.ReductionWarning, match="For 2 %, give 0.02"):
+        assert rayleigh(2, 0, 4) == (0, 1)
     for arguments in ((-1, 1, 2), (0.1, 2, 1), (0.1, 1, np.inf), (np.nan, 1, 2)):
         with pytest.raises(ValueError, match="must"):
             rayleigh(*arguments)
