@@ -50,7 +50,8 @@ def test_the_ibm_power_grid(benchmark_path, tmp_path):
     save(tmp_path / "grid.sp", rom)
     points, Z = port_response(tmp_path, ".include grid.sp\nX1 a b c d grid", "abcd", 1e6, 1e10, per_decade=1)
     exact = grid(points)
-    assert abs(Z - exact).max() < 1e-3 * abs(exact).max()
+    error, gain = (np.linalg.norm(X, 2, axis=(0, 1)).max() for X in (Z - exact, exact))
+    assert error < 1e-3 * gain
 
 
 @pytest.mark.parametrize("drive", ["current", "voltage"])
