@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from ..fitting.data import Response, as_response, is_function, refuse_options
 from ..linalg.matrices import Array, gains
 from ..measures.peaks import Peak
 from ..systems.axis import Band, frequency_grid, from_native, pole_range, to_native, to_radians
-from ..systems.base import MatrixSystem
 from ..systems.convert import as_system, require_same_timebase
 from ..systems.feedback import minimal_form
 from ..systems.realization import Realization
 from ..systems.validation import as_band
-from .loop import Loop, small_parts, stable_loop
+from .arguments import as_controller, require_shape
+from .lead import Lead
+from .loop import Loop, proper, small_parts, small_problem, stable_loop
 
 NOT_STABILISED = (
     "the controller does not stabilise the reduced model itself.\n"
@@ -32,29 +34,25 @@ Verdict = tuple[float, float, str]  # the margin, the frequency at which it is s
 def check_on_data(plant: Any, rom: Any, controller: Any, band: Any = None, **options: Any) -> Verdict:
     """`check_controller` for frequency data."""
     refuse_options(options, "check_controller", "band")
-    rom, controller, band = as_system(rom, "rom"), as_system(controller, "controller"), as_band(band)
+    rom, band = as_system(rom, "rom"), as_band(band)
+    controller = as_controller(controller, rom, "rom")
     data = None if is_function(plant) else as_response(plant, band)
     dt = 0 if data is None else data.dt
-    _require_shape(controller, "controller", (rom.ninputs, rom.noutputs), "rom")
     for name, system in (("rom", rom), ("controller", controller)):
         require_same_timebase(system, name, dt, "plant")
-    model, feedback = small_parts(rom, "rom", bool(dt)), small_parts(controller, "controller", bool(dt))
-    Gr, K = minimal_form(model, model.stable).untracked(), minimal_form(feedback).untracked()
+    feedback = small_parts(small_problem(controller, "controller"), "controller", bool(dt))
+    lead, (led,) = Lead.of(feedback, rom._form()).moved_into([small_problem(rom, "rom")])
+    model = proper(small_parts(led, "rom", bool(dt)), "rom")
+    Gr = minimal_form(model, model.stable).untracked()
+    K = lead.divide(minimal_form(feedback).untracked(), feedback.polynomial)
     loop = stable_loop(Gr, K)
     if loop is None or len(model.hidden) or len(feedback.hidden):
         return 0.0, math.nan, NOT_STABILISED
     if data is None:
         data = _sampled(plant, band, Gr, loop)
-    _require_shape(rom, "rom", data.H.shape[1:], "plant")
+    require_shape(rom, "rom", data.H.shape[1:], "plant")
+    data = replace(data, H=data.H * lead.response(data.points)[:, None])
     return _verdict(data, Gr, K, loop, int(np.count_nonzero(model.growing)))
-
-
-def _require_shape(system: MatrixSystem, name: str, shape: tuple[int, ...], other: str) -> None:
-    if (system.noutputs, system.ninputs) != shape:
-        raise ValueError(
-            f"{name} has {system.ninputs} inputs and {system.noutputs} outputs, but to suit the {other} it "
-            f"must have {shape[1]} and {shape[0]}"
-        )
 
 
 def _sampled(function: Any, band: Band | None, Gr: Realization, loop: Loop) -> Response:

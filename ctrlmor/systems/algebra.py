@@ -109,10 +109,15 @@ def multiply(left: Any, right: Any) -> MatrixSystem:
             "input for each output of the right one"
         )
     (between, m), (p, _) = (np.sum([block.shape for block in side], axis=0) for side in (early, late))
+    return connected([*early, *late], series_wiring(m, between, p))
+
+
+def series_wiring(m: int, between: int, p: int) -> Wiring:
+    """Blocks with m inputs in all drive, by their `between` outputs, later blocks with p outputs."""
     K = sp.block_array([[_zeros(m, between), _zeros(m, p)], [_identity(between), None]], format="csc")
     F = sp.eye_array(m + between, m, format="csc")
     H = sp.eye_array(p, between + p, k=between, format="csc")
-    return connected([*early, *late], Wiring(K, F, H))
+    return Wiring(K, F, H)
 
 
 def negate(value: Any) -> MatrixSystem:

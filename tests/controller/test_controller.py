@@ -100,12 +100,30 @@ def test_bad_arguments():
         ctrlmor.reduce_controller(-controller, plant, 3)
     with pytest.raises(ValueError, match="controller has 1 inputs and 2 outputs"):
         ctrlmor.reduce_controller(random_stable(3, 1, 2), plant, 2)
-    with pytest.raises(ValueError, match="dt"):
-        ctrlmor.check_controller(plant, plant, controller.sample(0.1))
-    with pytest.raises(ValueError, match="controller is improper"):
-        ctrlmor.check_controller(plant, plant, ct.tf([1, 1], 1))
-    with pytest.raises(TypeError, match="no option 'tol'"):
-        ctrlmor.reduce_controller(controller, plant, 3, tol=0.1)
+    with pytest.raises(ValueError, match="controller has dt=0, but plant has dt=0.1"):
+        ctrlmor.check_controller(plant.sample(0.1), plant.sample(0.1), controller)
+    with pytest.raises(TypeError, match="no option 'band'"):
+        ctrlmor.reduce_controller(controller, plant, 3, band=(0, 1))
+    with pytest.raises(ValueError, match="tol"):
+        ctrlmor.reduce_controller(controller, plant, tol=-1)
+
+
+@pytest.mark.parametrize(("noise", "tol"), [(1, 0.1), (100, 0.09), (1000, 2), (100, 1e-3)])
+def test_tol_gives_the_fewest_states(noise, tol):
+    plant, controller = ctrlmor.models.four_disks(noise)
+    small = ctrlmor.reduce_controller(controller, plant, tol=tol)
+    assert loop_is_stable(plant, small) and small.report.converged
+    assert hinf_error(complementary(plant, controller), complementary(plant, small)) <= tol
+    for order in range(1, small.nstates):
+        assert ctrlmor.reduce_controller(controller, plant, order).report.error > tol
+
+
+def test_cap_that_misses_tol_gives_the_best_order_below_it():
+    plant, controller = ctrlmor.models.four_disks(100)
+    with pytest.warns(ctrlmor.ReductionWarning, match="tol=0.01 is missed"):
+        small = ctrlmor.reduce_controller(controller, plant, 6, tol=0.01)
+    assert not small.report.converged and loop_is_stable(plant, small)
+    assert small.report.error < ctrlmor.reduce_controller(controller, plant, 6).report.error
 
 
 def test_large_plant():
@@ -197,3 +215,20 @@ def test_unconverged_surrogate_is_never_robust(monkeypatch):
     monkeypatch.setattr(surrogate, "MOST_POINTS", 2)
     with pytest.warns(ctrlmor.ReductionWarning, match="not converged"):
         assert not ctrlmor.check_controller(plant, rom, ct.ss([], [], [], 1e-6 * np.eye(2))).robust
+
+
+def test_says_what_it_assumes_of_unexamined_poles():
+    plant = ctrlmor.models.heat(24)
+    for options, proved in (({}, True), ({"solver": direct_solver(plant)}, None)):
+        rom = ctrlmor.reduce(plant, 6, **options)
+        check = ctrlmor.check_controller(plant, rom, 100, **options)
+        assert check.robust and rom.report.original_stable is proved
+        assert ("assumes that the plant has no unstable pole" in str(check)) == (not proved)
+
+
+@pytest.mark.parametrize("block", [[[0.0]], [[0, 3.0], [-3, 0]], [[2.0]]])
+def test_large_plant_with_a_pole_beyond_reach_is_not_robust(block):
+    heat = ctrlmor.models.heat(24)[0, 0]
+    plant = heat + ctrlmor.dss(block, np.zeros(len(block)), np.zeros(len(block)))
+    check = ctrlmor.check_controller(plant, ctrlmor.reduce(heat, 4), 10)
+    assert not check.robust and "No feedback can stabilise" in str(check)
