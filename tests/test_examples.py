@@ -16,7 +16,8 @@ LESSONS = sorted(ROOT.glob("examples/course/*.py"))
 def test_quickstart_designs_a_robust_controller(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / "quickstart.py"), run_name="__main__")
-    assert re.search(r"10000 -> \d+\b(?s:.*)Robust", capsys.readouterr().out)
+    printed = capsys.readouterr().out
+    assert re.search(r"10000 -> \d+\b(?s:.*)Robust(?s:.*)full loop follows the design to 0\.[0-4]", printed)
     assert (tmp_path / "quickstart.png").stat().st_size > 10_000
 
 
