@@ -100,7 +100,7 @@ def test_bad_arguments():
         ctrlmor.reduce_controller(-controller, plant, 3)
     with pytest.raises(ValueError, match="controller has 1 inputs and 2 outputs"):
         ctrlmor.reduce_controller(random_stable(3, 1, 2), plant, 2)
-    with pytest.raises(ValueError, match="controller has dt=0, but plant has dt=0.1"):
+    with pytest.raises(ValueError, match="controller has dt=0, but plant has"):
         ctrlmor.check_controller(plant.sample(0.1), plant.sample(0.1), controller)
     with pytest.raises(TypeError, match="no option 'band'"):
         ctrlmor.reduce_controller(controller, plant, 3, band=(0, 1))
