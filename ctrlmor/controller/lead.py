@@ -40,7 +40,7 @@ class Lead:
         if controller.polynomial and controller.stable.discrete:
             raise ValueError(
                 "controller is not causal: it is discrete and improper, so it needs future samples. "
-                "Sample an ideal derivative with method='backward_diff'."
+                "Write a derivative as the backward difference (z - 1) / (dt z)."
             )
         degrees = np.max([power * P.any(axis=1) for power, P in enumerate(terms)], axis=0)
         sizes = np.array([np.linalg.norm(P) for P in terms])
