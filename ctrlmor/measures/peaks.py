@@ -11,7 +11,7 @@ from ..systems.axis import Band
 from ..systems.bilinear import to_continuous
 from ..systems.realization import Realization
 from .on_axis import Gain
-from .sampling import Phase, inner_points, merged, share_seen
+from .sampling import Phase, effective_poles, inner_points, merged, share_seen
 
 _CANDIDATES = 8
 _ZOOM = np.linspace(0, 1, 13)
@@ -55,6 +55,8 @@ def proved_peak(gain: Gain, grid: Array, poles: Array, band: Band | None, start:
     belongs to a complex model.
     """
     best, real = start or sampled_peak(gain, grid), grid[0] >= 0
+    if real:
+        poles = effective_poles(poles)
     for sign in (1,) if real else (1, -1):
 
         def side(nu: Array, sign: int = sign) -> Array:

@@ -18,6 +18,22 @@ from ..systems.axis import Band, frequency_grid
 _GROWTH = 4  # poles at infinite frequency that are allowed for: the polynomial terms of a response
 _PIECES = np.linspace(0, 1, 5)[1:-1]
 _BATCH = 2**20  # array entries in flight
+_SPACING = np.pi**2 / (2 * np.log(2 / EPS))  # of real poles in the logarithm, so that they can imitate any other
+_OVERHANG = 2.0  # and how far they must reach beyond it, in the logarithm
+
+
+def effective_poles(poles: Array) -> Array:
+    """Fewer poles that can give the same response on the axis, to rounding, where real ones are crowded.
+
+    With real poles -pⱼ one can match 1/(s + λ) up to the factor Π |λ - pⱼ| / (λ + pⱼ). If their logarithms
+    lie h apart, that is about 2 exp(-π² / 2h), however many λ there are.
+    """
+    real = (poles.imag == 0) & (poles.real < 0)
+    if not real.any():
+        return poles
+    logarithms = np.log(-poles.real[real])
+    spread = np.arange(logarithms.min() - _OVERHANG, logarithms.max() + _OVERHANG, _SPACING)
+    return np.append(poles[~real], -np.exp(spread)) if len(spread) < len(logarithms) else poles
 
 
 class Phase:

@@ -2,15 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
-
 import numpy as np
 
-from ..errors import SingularPointError
-from ..krylov.arnoldi import krylov_blocks
 from ..krylov.pencil import Pencil
-from ..linalg.basis import Basis
 from ..linalg.matrices import Array, adjoint, dense, gains, polynomial_at, simplest
 from ..linalg.shifted import ShiftedSolver
 from ..systems.axis import beside_axis, is_bounded
@@ -20,7 +14,7 @@ from .galerkin import Galerkin
 from .projected import KrylovSurrogate, Resources
 from .residual import ResidualBound
 from .sketch import rings_near
-from .snapshot import ModalSnapshot, Setting, Snapshot
+from .snapshot import Setting, Snapshot
 
 _PESSIMISM = 2.0  # a bound may exceed the target by this factor, since the true error lies far below it
 _USUAL_TARGET = 1e-4  # of the gain; what is planned for until a target is known
@@ -29,37 +23,10 @@ _PATIENCE = 3.0  # elsewhere it is pursued until the basis is this many times wh
 _CHEAP_FACTORS = 2e6  # entries; a factorization of this size costs less than the rest of a reduction
 
 
-def _modal_chain(
-    pencil: Pencil, point: complex, start: Array, count: int, basis: Basis | None = None
-) -> Array:
-    """Block Arnoldi with P(point)⁻¹M, whose eigenvectors are the modes; it continues `basis` if that is given."""
-    mass, block = pencil.model.coefficients[-1], pencil.solver.solve(point, start).T
-    if basis is None:
-        basis = Basis(block.shape[1], block.dtype)
-    first = basis.size
-    while len(block := basis.add(block)) and basis.size < first + count:
-        block = pencil.solver.solve(point, mass @ block.T).T
-    return basis.rows(first)
-
-
-def _chains(pencil: Pencil, point: complex, start: Array, count: int, modal: bool) -> Array:
-    """About `count` vectors that continue a projection from its residual directions `start`."""
-    count //= 1 + bool(point.imag)
-    with suppress(SingularPointError):
-        if modal:
-            return _modal_chain(pencil, point, start, count)
-        sides = (False,) if all(pencil.hermitian) else (False, True)
-        count = max(count // len(sides), start.shape[1])
-        return np.vstack(
-            [block for side in sides for block in krylov_blocks(pencil, point, count, side, start)]
-        )
-    return np.zeros((0, len(start)))
-
-
 class BoundedSurrogate(KrylovSurrogate):
-    """Grows by the residual directions that matter, at a point that is factored already or at a new one.
+    """Each step adds the Krylov vectors of a new point, where the bound is worst.
 
-    Which is cheaper follows from the size of the factors and the progress so far, never from a clock.
+    How many follows from the size of the factors, never from a clock, so results are reproducible.
     """
 
     def __init__(
@@ -73,35 +40,42 @@ class BoundedSurrogate(KrylovSurrogate):
     ) -> None:
         super().__init__(Galerkin(pencil), setting, resources)
         self._solver, self._energy = solver, energy
-        self._modal = energy.shift is not None
-        self._point: complex = first
-        solver.pin(first)
         # A factorization costs about as much as this many vectors, with their solves and their dense work.
         fill = solver.fill(first)
         self._price = 4 * np.sqrt(fill) * fill / (fill + 15)
         self._cheap = fill * pencil.model.size <= _CHEAP_FACTORS
         self._residuals: tuple[Snapshot, ResidualBound] | None = None
         self._proof: tuple[Snapshot, float] | None = None
-        self._rank = self._width
-        self._bounds: list[tuple[int, float]] = []  # sizes and bounds at the present point
+        self._rank = self._width  # the residual directions that are searched for at first
         self._change, self._settled_at, self._abandoned = np.inf, np.inf, False
-        self._start()
-
-    def _start(self) -> None:
-        model = self.pencil.model
-        ports = [[model.B], [adjoint(C) for C in model.outputs]]
-        blocks = [dense(M) for side in self._sides for M in ports[side]]
-        count = int(np.clip(self._price, 2 * self._width, 6 * self._width))
-        if self._modal:
-            self._grow([self._point], np.hstack(blocks), count)
-        else:
-            self._add([self._point], max(2, count // self._width))
-        self._add_massless_response(np.hstack(blocks))
+        self._start(first)
+        self._add_massless_response()
         self.error = self._estimate()
 
-    def _add_massless_response(self, ports: Array) -> None:
+    def _start(self, point: float) -> None:
+        self._add([point], self._steps)
+
+    def _grow(self, level: float) -> None:
+        """Take one step towards this level of the bound."""
+        points = self._worst_points(level)
+        self._residuals = None  # its vectors are large
+        self._add(points, self._steps)
+
+    @property
+    def _steps(self) -> int:
+        """As many blocks as cost one factorization."""
+        return max(2, int(self._price / 2 // self._width))
+
+    @property
+    def _ports(self) -> Array:
+        """The columns of B and of Cᴴ that the basis starts from."""
+        model = self.pencil.model
+        ports = [[model.B], [adjoint(C) for C in model.outputs]]
+        return np.hstack([dense(M) for side in self._sides for M in ports[side]])
+
+    def _add_massless_response(self) -> None:
         """What a load on states without mass does at once. No finite point gives it exactly."""
-        coefficients = self.pencil.model.coefficients
+        coefficients, ports = self.pencil.model.coefficients, self._ports
         massless = np.flatnonzero(coefficients[-1].diagonal() == 0)
         if is_bounded(self.band) or not ports[massless].any():
             return
@@ -110,11 +84,6 @@ class BoundedSurrogate(KrylovSurrogate):
         for transposed in (False, True)[: 2 - self.pencil.hermitian[0]]:
             vectors[:, massless] = block.solve(0.0, ports[massless], transposed).T
             self._galerkin.extend(vectors)
-
-    def _new_snapshot(self) -> Snapshot:
-        if self._energy.shift is None:
-            return super()._new_snapshot()
-        return ModalSnapshot(self._galerkin, self._setting, self._energy.shift)
 
     @property
     def residuals(self) -> ResidualBound:
@@ -128,10 +97,11 @@ class BoundedSurrogate(KrylovSurrogate):
 
     @property
     def _provable(self) -> bool:
-        """An undamped pole in the band, or an integrator at its edge, leaves no finite error to bound."""
-        axis = self.snapshot.axis
+        """No damping, or an integrator at the edge of the band, leaves no finite error to bound."""
         from_zero = self.band is None or self.band[0] == 0
-        return not (axis.resonant or (from_zero and not self._setting.regular_at_zero))
+        if not self._energy.is_lost or (from_zero and not self._setting.regular_at_zero):
+            return False
+        return not self.snapshot.axis.resonant
 
     @property
     def has_proof(self) -> bool:  # type: ignore[override]
@@ -163,24 +133,14 @@ class BoundedSurrogate(KrylovSurrogate):
         if self._abandoned or self.bound is None:
             return True
         self.error = max(self.error, (self.bound - self._galerkin.rounding * self.gain) / _PESSIMISM)
-        if not self._modal:
+        if self.error > wanted and self._energy.shift is None:  # the first search has missed directions
             self._rank = max(self._rank, self.residuals.rank // 2)
         return self.error <= wanted
 
     def _explore(self, wanted: float) -> None:
         wanted = wanted if np.isfinite(wanted) else _USUAL_TARGET * self.gain
-        before, level = self.snapshot, _PESSIMISM * wanted
-        residuals = self.residuals
-        start = residuals.worst_directions(level, self._width)
-        self._bounds.append((self.size, float(residuals.values.max())))
-        needed = self._vectors_needed(level)
-        points = self._next_points(residuals, level, needed)
-        if points[0] != self._point:
-            self._bounds, needed = self._bounds[-1:], np.inf
-        self._residuals = residuals = None  # type: ignore[assignment]
-        width = start.shape[1]
-        usual = max(3 * width, self._price / 2, self.size / 3)
-        self._grow(points, start, int(np.clip(needed, width, usual if np.isinf(needed) else 2 * usual)))
+        before = self.snapshot
+        self._grow(_PESSIMISM * wanted)
         self._change = self.snapshot.change_from(before)[0]
         self._consider_abandoning(wanted)
         self.error = self._estimate()
@@ -198,57 +158,16 @@ class BoundedSurrogate(KrylovSurrogate):
     def _progress(self) -> float:
         return min(self.error, self._change)
 
-    def _vectors_needed(self, level: float) -> float:
-        """To reach the level at the present point, if the bound goes on falling as it last did."""
-        if len(self._bounds) < 2:
-            return np.inf
-        (size, bound), (later_size, later) = self._bounds[-2:]
-        if not level < later < bound / 2:
-            return np.inf
-        return float((later_size - size) * np.log(later / level) / np.log(bound / later))
-
-    def _next_points(self, residuals: ResidualBound, level: float, needed: float) -> list[complex]:
-        """The present point while more solves there are cheaper than a factorization; else new ones."""
-        nu, values, poles = residuals.nu, residuals.values, self.snapshot.poles
-        if self._modal and self.pencil.model.degree > 1:
-            # Solves at a low real point find the modes in order. Only many modes below the band are a waste.
-            below = np.count_nonzero(abs(poles) < (self.band or (0.0,))[0]) / 2
-            if self._point.imag or below <= max(self._price, 4 * self._width):
-                return [self._point]
-            assert self.band is not None
-            return [beside_axis(float(np.mean(self.band)) if is_bounded(self.band) else 2 * self.band[0])]
-        untried = len(self._bounds) == 1 and self._price > 4 * self._width
-        if needed <= 2 * self._price or untried:
-            return [self._point]
-        # A bound that rises to a plateau needs a point at the knee, and one with a hump needs it on top.
+    def _worst_points(self, level: float) -> list[complex]:
+        """A bound that rises to a plateau needs a point at the knee, and one with a hump needs it on top."""
+        nu, values, poles = self.residuals.nu, self.residuals.values, self.snapshot.poles
         plateau = values[-1] > values.max() / 2
         worst = 2 * nu[np.argmax(values > values.max() / 2)] if plateau else nu[values.argmax()]
         lowest = nu[np.argmax(values > min(level, values.max() / 2))]
-        worst = max(worst, abs(poles).min())
-        spread = np.geomspace(worst, max(lowest, abs(poles).min()), self._resources.workers.count + 1)[:-1]
+        slowest = abs(poles).min()
+        count = self._resources.workers.count
+        spread = np.geomspace(max(worst, slowest), max(lowest, slowest), count + 1)[:-1]
         return [beside_axis(x) if rings_near(poles, x) else float(x) for x in spread]
-
-    def _grow(self, points: Sequence[complex], start: Array, count: int) -> None:
-        workers, is_new = self._resources.workers, points[0] not in self.points
-        if points[0] != self._point:
-            self._solver.release(self._point)
-        if (
-            self._modal
-            and len(points) == 1
-            and not points[0].imag
-            and not (is_new and self.size and workers.count > 1)
-        ):
-            _modal_chain(self.pencil, points[0], start, count, self._galerkin.basis)
-        elif is_new:
-            for vectors in workers.map(
-                _chains, self.pencil, [(s, start, count, self._modal) for s in points]
-            ):
-                self._galerkin.extend(vectors)
-        else:
-            self._galerkin.extend(_chains(self.pencil, points[0], start, count, self._modal))
-        self._point = points[0]
-        for point in points if is_new else ():
-            self._note_point(point)
 
     def _uncertainty(self, points: Array) -> Array:
         """The Euclidean norm of the residual, which is enough to rank the points."""

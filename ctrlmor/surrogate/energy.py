@@ -31,6 +31,7 @@ class Energy:
     """W = P(point) / `factor` of `solver`. The square of `weight` is rational, with the poles `weight_poles`.
 
     `shift` is given if the model has real modes, and W is then K + shift·M.
+    Without damping no energy `is_lost`, and the weight is infinite.
     """
 
     solver: ShiftedSolver
@@ -39,6 +40,7 @@ class Energy:
     weight_poles: tuple[float, ...] = ()
     factor: float = 1.0
     shift: float | None = None
+    is_lost: bool = True
 
 
 class Structure:
@@ -141,7 +143,7 @@ class Structure:
                 return np.hypot(nu**2 + shift, nu * (alpha - shift * beta)) / (nu * (alpha + beta * nu**2))
 
         corner = -np.sqrt(alpha / beta) if beta else 0.0
-        return Energy(self.solver, s, weight, (0.0, corner, corner), 1 + beta * s, shift)
+        return Energy(self.solver, s, weight, (0.0, corner, corner), 1 + beta * s, shift, alpha + beta > 0)
 
     def _definite_part(self, M: Matrix) -> ShiftedSolver | None:
         """A solver for the symmetric part of M, if that is definite."""

@@ -162,7 +162,8 @@ class ModalSurrogate(Surrogate):
         before = self._count
         self.converged = self._reach(ROUGH * self._rough_gain)
         while self.converged and self.error > (wanted := target()):
-            self.converged = self._reach(max(wanted, self.error / 100))
+            # The target grows with what the surrogate shows, so it is approached in steps.
+            self.converged = self._reach(max(wanted, self.error / 100)) or self._reach(self.error / 2)
         return self._count > before
 
     def _reach(self, level: float) -> bool:

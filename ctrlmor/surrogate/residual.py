@@ -12,7 +12,7 @@ import numpy as np
 
 from ..krylov.pencil import Pencil
 from ..linalg.matrices import TINY, Array, Matrix, dense, gains, is_zero, polynomial_at
-from ..measures.sampling import resolving_grid
+from ..measures.sampling import effective_poles, resolving_grid
 from ..systems.axis import Band
 from .energy import Energy
 from .snapshot import Snapshot
@@ -29,9 +29,14 @@ class _Side:
 
     ports: list[Array]
     coefficients: tuple[Matrix, ...]
-    states: Array  # (points, ports, basis vectors)
+    states: Array  # (basis vectors, points, ports)
     inside: Array  # (points, ports, directions): its coordinates in the orthonormal directions found so far
     sizes: Array  # their norms
+
+    @property
+    def real_states(self) -> Array:
+        """One row for each basis vector, with real and imaginary parts side by side, for real products."""
+        return self.states.reshape(len(self.states), -1).view(float)
 
 
 class ResidualBound:
@@ -49,22 +54,10 @@ class ResidualBound:
         self._scales = [np.sqrt(self._weight) / size for size in self._port_sizes()]
 
     def _side(self, transposed: bool) -> _Side:
-        full, small = self._pencil.model, self._snapshot.model
+        full = self._pencil.model
         ports = [dense(C.T) for C in full.outputs] if transposed else [dense(full.B)]
-        if self._energy.shift is not None:
-            own = list(small.outputs) if transposed else [small.B.T]
-            pencil = polynomial_at([M.diagonal() for M in small.coefficients], self._s[:, None])
-            states = polynomial_at(own, self._s[:, None, None]) / pencil[:, None, :]
-        elif transposed:
-            whole = self._snapshot.whole
-            states = whole.resolvent.transfer(np.eye(whole.order)[:, -small.size :], whole.C)(self._s)
-        else:
-            whole = self._snapshot.whole
-            states = whole.resolvent.transfer(whole.B, np.eye(small.size, whole.order))(self._s).swapaxes(
-                1, 2
-            )
-        inside = np.zeros((*states.shape[:2], 0), complex)
-        states = np.ascontiguousarray(states)
+        states = np.ascontiguousarray(self._snapshot.states(self._s, transposed))
+        inside = np.zeros((*states.shape[1:], 0), complex)
         return _Side(ports, self._pencil.coefficients(transposed), states, inside, np.zeros(len(self.nu)))
 
     def _port_sizes(self) -> list[Array]:
@@ -130,23 +123,16 @@ class ResidualBound:
         """Sums of the scaled residuals over all points, ports and sides, with Gaussian weights."""
         shared = all(self._pencil.hermitian)
         total = np.zeros((self._pencil.model.size, count))
-        degree, pending = self._pencil.model.degree, 0.0
+        terms, pending = self._pencil.model.degree + 1, 0.0
         for side, scale in zip(self._sides, self._scales, strict=True):
-            points, ports, size = side.states.shape
-            weights = (
-                self._rng.standard_normal((points, ports, 2 * count)).view(complex) * scale[:, None, None]
-            )
-            powers = [weights * self._s[:, None, None] ** i for i in range(degree + 1)]
+            _, points, ports = side.states.shape
+            weights = self._rng.standard_normal((count, points, 2 * ports)).view(complex) * scale[:, None]
+            powers = np.array([weights * self._s[:, None] ** i for i in range(terms)])
             for M, power in zip(side.ports, powers, strict=False):
-                total += M @ power.sum(axis=0).real
-            pending = (
-                pending
-                + (
-                    side.states.reshape(-1, size).T @ np.concatenate(powers, 2).reshape(points * ports, -1)
-                ).real
-            )
-            if not shared or side is self._sides[-1]:
-                vectors = np.split(self._snapshot.combine(pending), degree + 1)
+                total += M @ power.sum(axis=1).real.T
+            pending = pending + side.real_states @ powers.conj().reshape(terms * count, -1).view(float).T
+            if not shared or side is self._sides[-1]:  # sides with the same matrices share their products
+                vectors = np.split(self._snapshot.combine(pending), terms)
                 for M, rows in zip(side.coefficients, vectors, strict=True):
                     total -= M @ rows.T
                 pending = 0.0
@@ -160,12 +146,10 @@ class ResidualBound:
         for side in self._sides:
             if not images or not all(self._pencil.hermitian):
                 images = [self._snapshot.inner(M.T @ solutions) for M in side.coefficients]
-            points, ports, size = side.states.shape
-            flat, s = side.states.reshape(-1, size), self._s[:, None, None]
-            terms = (flat @ np.hstack(images)).reshape(points, ports, -1)
-            driven = polynomial_at([M.T @ solutions for M in side.ports], s)
-            new = driven - polynomial_at(np.split(terms, len(images), axis=2), s)
-            side.inside = np.concatenate([side.inside, new], axis=2)
+            terms = [(M.T @ side.real_states).view(complex).reshape(-1, *side.inside.shape[:2]) for M in images]
+            driven = [(solutions.T @ M)[:, None, :] for M in side.ports]
+            new = polynomial_at(driven, self._s[:, None]) - polynomial_at(terms, self._s[:, None])
+            side.inside = np.concatenate([side.inside, new.transpose(1, 2, 0)], axis=2)
             side.sizes = gains(side.inside)
 
     def worst_directions(self, level: float, most: int) -> Array:
@@ -193,7 +177,7 @@ def _is_collocated(pencil: Pencil) -> bool:
 def _grid(poles: Array, energy: Energy, band: Band | None) -> Array:
     """Each residual has the given poles. A weight may be infinite at zero, which is only approached."""
     extra = [pole for pole in energy.weight_poles if pole or (band is not None and band[0] > 0)]
-    nu = resolving_grid(np.concatenate([poles, poles, extra]), band, _SHARE_SEEN)
+    nu = resolving_grid(np.append(np.tile(effective_poles(poles), 2), extra), band, _SHARE_SEEN)
     if energy.weight_poles and nu[0] == 0:
         nu[0] = 1e-3 * min(nu[1], abs(poles).min())
     return nu

@@ -11,7 +11,7 @@ import scipy.linalg as la
 from ..errors import SingularPencilError
 from ..krylov.infinity import Asymptote
 from ..linalg.boundary import Entries
-from ..linalg.matrices import EPS, Array, adjoint, gains
+from ..linalg.matrices import EPS, Array, adjoint, gains, polynomial_at, power_of_two
 from ..measures.on_axis import BandResponse
 from ..systems.axis import Band, from_native, is_bounded
 from ..systems.decomposition import Decomposition, Preparation, decompose
@@ -40,16 +40,17 @@ class Snapshot:
     def __init__(self, galerkin: Galerkin, setting: Setting) -> None:
         self._galerkin, self.setting = galerkin, setting
         self.model = self._in_own_coordinates(galerkin.model)
-        band, discrete = setting.band, self.model.discrete
-        self.rate = band[1] / 2 if band and is_bounded(band) else self._slow_rate()
+        self.rate = self._time_scale()
         self.whole = self._linearised(self.model)
-        self._discrete = discrete
+        self._discrete = self.model.discrete
 
     def _in_own_coordinates(self, projected: Polynomial) -> Polynomial:
         return projected
 
-    def _slow_rate(self) -> float:
-        return slow_rate(self.model)
+    def _time_scale(self) -> float:
+        """The rate by which velocities are divided in the first-order form."""
+        band = self.setting.band
+        return band[1] / 2 if band and is_bounded(band) else slow_rate(self.model)
 
     def _linearised(self, form: Polynomial) -> Realization:
         model = form.linearised(self.rate)
@@ -64,6 +65,13 @@ class Snapshot:
     def inner(self, columns: Array) -> Array:
         """The products of the basis vectors with full columns."""
         return self._galerkin.basis.inner(columns)
+
+    def states(self, points: Array, transposed: bool) -> Array:
+        """The coordinates of P(s)⁻¹B, or of P(s)⁻ᵀCᵀ, as (basis vectors, points, ports)."""
+        whole, size = self.whole, self.model.size
+        if transposed:
+            return whole.resolvent.transfer(np.eye(whole.order)[:, -size:], whole.C)(points).transpose(2, 0, 1)
+        return whole.resolvent.transfer(whole.B, np.eye(size, whole.order))(points).transpose(1, 0, 2)
 
     @cached_property
     def poles(self) -> Array:
@@ -157,22 +165,30 @@ class ModalSnapshot(Snapshot):
         flexibilities, modes = flexibilities[::-1], modes[:, ::-1]
         noise = len(M) * EPS * flexibilities[0]
         massless = flexibilities <= noise
-        self._modes = modes / np.sqrt(np.maximum(flexibilities, noise))
+        self._rate = float(power_of_two(flexibilities[:1] ** (-1 / projected.degree))[0])
+        modal_mass = self._rate ** (1 - projected.degree)  # with this one, the first-order form needs no E
+        self._modes = modes * np.sqrt(modal_mass / np.maximum(flexibilities, noise))
         terms = [
             np.diag(np.sum(self._modes * (A @ self._modes), axis=0)) for A in projected.coefficients[:-1]
         ]
-        mass = np.diag(1.0 - (massless & self.setting.singular_mass))
+        mass = np.diag(modal_mass * ~(massless & self.setting.singular_mass))
         outputs = tuple(C @ self._modes for C in projected.outputs)
         return replace(projected, coefficients=(*terms, mass), B=self._modes.T @ projected.B, outputs=outputs)
 
-    def _slow_rate(self) -> float:
-        return float((self.model.coefficients[0][0, 0] + self._shift) ** (1 / self.model.degree))
+    def _time_scale(self) -> float:
+        return self._rate
 
     def combine(self, coefficients: Array) -> Array:
         return super().combine(self._modes @ coefficients)
 
     def inner(self, columns: Array) -> Array:
         return self._modes.T @ super().inner(columns)
+
+    def states(self, points: Array, transposed: bool) -> Array:
+        model = self.model
+        ports = [C.T[:, None, :] for C in model.outputs] if transposed else [model.B[:, None, :]]
+        modes = polynomial_at([M.diagonal()[:, None] for M in model.coefficients], points)
+        return polynomial_at(ports, points[:, None]) * (1 / modes)[:, :, None]
 
     @cached_property
     def parts(self) -> Decomposition:

@@ -30,10 +30,11 @@ from .dense import Copies, DenseSurrogate
 from .energy import Structure
 from .forms import second_order_form, sparsified
 from .modal import ModalSurrogate, modes_of
-from .projected import LARGEST_BASIS, WIDEST_BLOCK, KrylovSurrogate, Resources
+from .projected import LARGEST_BASIS, WIDEST_BLOCK, Resources
 from .sampled import SampledSurrogate
 from .snapshot import Setting
 from .stability import Stability, stability_of
+from .symmetric import SymmetricSurrogate
 
 SPARSE_FROM = 500  # states above which a sparse model is projected
 DENSE_FROM = 1000  # and a dense one
@@ -148,10 +149,10 @@ class Workspace(ABC):
         largest = min(LARGEST_BASIS, self.order // 4) if self._can_be_dense else LARGEST_BASIS
         resources = Resources(self.workers, self.progress, largest)
         setting = Setting(band, frequency_scales(pencil.model.coefficients)[1], structure.regular_at_zero)
-        surrogate: KrylovSurrogate
         if structure.energy is not None and max(outputs, inputs) <= 4 * WIDEST_BLOCK:
             setting = replace(setting, singular_mass=not pencil.model.coefficients[-1].diagonal().all())
-            return BoundedSurrogate(pencil, first, structure.solver, structure.energy, setting, resources)
+            kind = SymmetricSurrogate if all(pencil.hermitian) else BoundedSurrogate
+            return kind(pencil, first, structure.solver, structure.energy, setting, resources)
         growing = [pole for pole in self.matrix_stability.growing if pole.imag >= 0 or self.form.is_complex]
         pencil = condensed(pencil.with_passive_signs().unskewed(first), structure.solver)
         surrogate = SampledSurrogate(

@@ -196,10 +196,23 @@ class Polynomial:
 
     def linearised(self, rate: float = 1.0) -> Realization:
         """The first-order form in the states (q, q'/rate, q''/rate², ...)."""
-        n, d = self.size, self.degree
-        if d == 1:
+        if self.degree == 1:
             A, E = self.coefficients
             return Realization(-A, self.B, self.outputs[0], self.D, E, self.discrete)
+        return self._sparse_companion(rate) if sp.issparse(self.coefficients[0]) else self._companion(rate)
+
+    def _companion(self, rate: float) -> Realization:
+        n, d, form = self.size, self.degree, self.densified()
+        *lower, leading = form.coefficients
+        last_row = np.hstack([-M * rate**i for i, M in enumerate(lower)])
+        A = np.vstack([rate * np.eye((d - 1) * n, d * n, k=n), last_row])
+        E = la.block_diag(np.eye((d - 1) * n), leading * rate ** (d - 1))
+        B = np.pad(form.B, (((d - 1) * n, 0), (0, 0)))
+        C = np.hstack([M * rate**i for i, M in enumerate(form.outputs)])
+        return Realization(A, B, np.pad(C, ((0, 0), (0, d * n - C.shape[1]))), form.D, E, self.discrete)
+
+    def _sparse_companion(self, rate: float) -> Realization:
+        n, d = self.size, self.degree
         last_row = [sp.csc_array(-M * rate**i) for i, M in enumerate(self.coefficients[:-1])]
         A = sp.vstack([rate * sp.eye_array((d - 1) * n, d * n, k=n), sp.hstack(last_row)], format="csc")
         leading = sp.csc_array(self.coefficients[-1] * rate ** (d - 1))
@@ -207,8 +220,7 @@ class Polynomial:
         B = sp.vstack([sp.csc_array(((d - 1) * n, self.B.shape[1])), sp.csc_array(self.B)], format="csc")
         blank = sp.csc_array((self.outputs[0].shape[0], (d - len(self.outputs)) * n))
         C = sp.hstack([*(sp.csc_array(M * rate**i) for i, M in enumerate(self.outputs)), blank], format="csc")
-        model = Realization(A, B, C, self.D, E, self.discrete)
-        return model if sp.issparse(self.coefficients[0]) else model.densified()
+        return Realization(A, B, C, self.D, E, self.discrete)
 
 
 def slow_rate(projected: Polynomial) -> float:

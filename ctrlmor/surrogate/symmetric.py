@@ -1,0 +1,106 @@
+"""The surrogate of a symmetric dissipative model, which seldom needs a second factorization.
+
+Its residuals span no more directions than it has ports. So the basis can be continued from those that matter,
+at any point, and with as many solves as a new point would cost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import SingularPointError
+from ..krylov.pencil import Pencil
+from ..linalg.basis import Basis
+from ..linalg.matrices import Array
+from ..systems.axis import beside_axis, is_bounded
+from .bounded import BoundedSurrogate
+from .snapshot import ModalSnapshot, Snapshot
+
+
+def _extend_chain(pencil: Pencil, point: complex, start: Array, count: int, basis: Basis) -> None:
+    """Block Arnoldi with P(point)⁻¹M, whose eigenvectors are the modes, for about `count` vectors."""
+    mass, last = pencil.model.coefficients[-1], basis.size + count
+    block = pencil.solver.solve(point, start).T
+    while len(block := basis.add(block)) and basis.size < last:
+        block = pencil.solver.solve(point, mass @ block.T).T
+
+
+def _new_chain(pencil: Pencil, point: complex, start: Array, count: int) -> Array:
+    """The same from an empty basis, as a worker can. A complex vector counts as two."""
+    basis = Basis(len(start), complex if point.imag else float)
+    with suppress(SingularPointError):
+        _extend_chain(pencil, point, start, count // (1 + bool(point.imag)), basis)
+    return basis.rows()
+
+
+class SymmetricSurrogate(BoundedSurrogate):
+    """Stays at its point while the progress there promises to be cheaper than a factorization."""
+
+    def _new_snapshot(self) -> Snapshot:
+        if self._energy.shift is None:
+            return super()._new_snapshot()
+        return ModalSnapshot(self._galerkin, self._setting, self._energy.shift)
+
+    def _start(self, point: float) -> None:
+        self._point: complex = point
+        self._bounds: list[tuple[int, float]] = []  # sizes and bounds at the present point
+        self._continue([point], self._ports, int(np.clip(self._price, 2 * self._width, 6 * self._width)))
+
+    def _grow(self, level: float) -> None:
+        if self._provable:
+            start = self.residuals.worst_directions(level, self._width)
+            self._bounds.append((self.size, float(self.residuals.values.max())))
+        else:
+            latest = self._galerkin.basis.rows(max(self.size - self._width, 0))
+            start = self.pencil.model.coefficients[-1] @ latest.T
+        needed = self._vectors_needed(level)
+        points = self._next_points(level, needed)
+        if points[0] != self._point:
+            self._bounds, needed = self._bounds[-1:], np.inf
+        self._residuals = None  # its vectors are large
+        width = start.shape[1]
+        usual = max(3 * width, self._price / 2, self.size / 3)
+        self._continue(points, start, int(usual if np.isinf(needed) else np.clip(needed, width, 2 * usual)))
+
+    def _vectors_needed(self, level: float) -> float:
+        """To reach the level at the present point, if the bound goes on falling as it last did."""
+        if len(self._bounds) < 2:
+            return np.inf
+        (size, bound), (later_size, later) = self._bounds[-2:]
+        if not level < later < bound / 2:
+            return np.inf
+        return float((later_size - size) * np.log(later / level) / np.log(bound / later))
+
+    def _next_points(self, level: float, needed: float) -> list[complex]:
+        if self._energy.shift is not None and self.pencil.model.degree > 1:
+            return [self._point_for_modes()]
+        untried = len(self._bounds) == 1 and self._price > 4 * self._width
+        return [self._point] if untried or needed <= 2 * self._price else self._worst_points(level)
+
+    def _point_for_modes(self) -> complex:
+        """Solves at a low real point find the modes in order. Only many modes below the band are a waste."""
+        low, high = self.band or (0.0, np.inf)
+        below = np.count_nonzero(abs(self.snapshot.poles) < low) / 2
+        if self._point.imag or below <= max(self._price, 4 * self._width):
+            return self._point
+        return beside_axis((low + high) / 2 if is_bounded(self.band) else 2 * low)
+
+    def _continue(self, points: Sequence[complex], start: Array, count: int) -> None:
+        """Add about `count` vectors at each point, from the directions `start`."""
+        point, is_new = points[0], points[0] not in self.points
+        if point != self._point:
+            self._solver.release(self._point)
+        if len(points) == 1 and not point.imag:
+            _extend_chain(self.pencil, point, start, count, self._galerkin.basis)
+        elif is_new:
+            tasks = [(s, start, count) for s in points]
+            for vectors in self._resources.workers.map(_new_chain, self.pencil, tasks):
+                self._galerkin.extend(vectors)
+        else:
+            self._galerkin.extend(_new_chain(self.pencil, point, start, count))
+        self._point = point
+        for new in points if is_new else ():
+            self._note_point(new)
