@@ -72,6 +72,8 @@ class ShiftedSolver:
         return len(self._made)
 
     def solve(self, point: complex, rhs: Array, adjoint: bool = False) -> Array:
+        if not rhs.shape[1]:
+            return rhs.copy()
         key = self._key(point)
         factors = self._factors(key)
         conjugate = adjoint != (key != point)

@@ -59,7 +59,7 @@ class BandResponse:
         return frequency_grid(self.all_poles(*others), self.band, signed)
 
     def gain(self, nu: Array) -> Array:
-        return gains(self.reference.response(self.points(nu, _STRONG)))
+        return gains(self.reference.response(self.points(nu, _STRONG)) if self.resonant else self._response(nu))
 
     @cached_property
     def size(self) -> float:
@@ -79,10 +79,23 @@ class BandResponse:
 
     def gap(self, other: Realization) -> Gain:
         def magnitudes(nu: Array) -> Array:
-            points = self.points(nu)
-            return self.distance(self.reference.response(points), other.response(points))
+            return self.distance(self._response(nu), other.response(self.points(nu)))
 
         return magnitudes
+
+    @cached_property
+    def _own_samples(self) -> tuple[Array, Array]:
+        grid = self.grid()
+        return grid, self.reference.response(self.points(grid))
+
+    def _response(self, nu: Array) -> Array:
+        """Of the reference. Every grid holds its resonances, so its own grid is evaluated only once."""
+        grid, samples = self._own_samples
+        nearest = np.minimum(np.searchsorted(grid, nu), len(grid) - 1)
+        values, new = samples[nearest], grid[nearest] != nu
+        if new.any():
+            values[new] = self.reference.response(self.points(nu[new]))
+        return values
 
 
 def lowest_frequency(parts: Decomposition, high: float = np.inf) -> float:

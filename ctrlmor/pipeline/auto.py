@@ -37,6 +37,8 @@ def _price_of_form(problem: Problem, request: Request, outcome: Outcome) -> list
     if request.band is not None or outcome.error is None or not outcome.stable:
         return []
     surrogate = problem.surrogate(None)
+    if not surrogate.is_quickly_balanced:
+        return []
     order = max(surrogate.parts.balancing.order_within(outcome.error * surrogate.measure(True).norm), 1)
     if 2 * order >= outcome.model.order:
         return []

@@ -12,7 +12,7 @@ from ..systems.axis import Band, is_bounded
 from ..systems.realization import Realization
 
 _REMEMBERED = 4  # frequencies at which earlier candidates were worst
-_LEAST_ROOM = 0.1  # of the usual margin; a result that leaves less room under `tol` is not chased further
+_MOST_FOR_PROOF = 2 * MARGIN  # of `tol`; a looser bound is not worth the states that would make room for it
 
 
 class ErrorEstimate:
@@ -68,17 +68,14 @@ class ErrorEstimate:
             return 0.0
         return float(axis.distance(axis.reference.response(points), model.C @ states + model.D).max())
 
-    def settle(self, model: Realization, tol: float | None = None, margin: float = MARGIN) -> bool:
-        """Refine the surrogate until it is much closer to the original than `model` is; return whether it changed.
+    def settle(self, model: Realization, margin: float = MARGIN) -> bool:
+        """Refine the surrogate until it is much closer to the original than `model` is; return whether it changed."""
+        return self.work.refine(self.band, lambda: margin * self.peak(model).value)
 
-        If the model meets `tol`, the surrogate's own error should fit into the room that is left.
-        """
-
-        def target() -> float:
-            error = self.peak(model).value
-            room = (tol or 0.0) * self.measure.norm - PROVED_TO * error
-            if room <= 0 or not self.surrogate.has_proof:
-                return margin * error
-            return float(np.clip(room / 2.5, _LEAST_ROOM * margin * error, margin * error))
-
-        return self.work.refine(self.band, target)
+    def provable_share(self, tol: float) -> float:
+        """What a candidate may use of `tol`, so that the proved bound on a projection fits beside it."""
+        surrogate = self.surrogate
+        if not (surrogate.has_proof and surrogate.converged) or surrogate.bound is None:
+            return tol
+        bound = min(self.measure.relative(surrogate.bound), _MOST_FOR_PROOF * tol)
+        return (tol * (1 - bound) - bound) / PROVED_TO

@@ -66,7 +66,7 @@ class Attempt:
         if not self.has_surrogate:
             return False
         candidate = self.candidate
-        if candidate.own_error is None and self.estimate.settle(candidate.model, self.request.tol):
+        if candidate.own_error is None and self.estimate.settle(candidate.model):
             return True
         return self.estimate.surrogate.examine(candidate.relies_on)
 

@@ -22,7 +22,9 @@ def select(request: Request, family: Family, estimate: ErrorEstimate) -> tuple[C
     if request.order is not None:
         cap = min(cap, request.order - _fixed_states(family, request.order))
     if request.tol is not None:
-        search = _Search(family, estimate, request.tol)
+        if not isinstance(family, Truncations):
+            estimate.work.prepare(Request(tol=request.tol, band=estimate.band))
+        search = _Search(family, estimate, estimate.provable_share(request.tol))
         if (candidate := search.smallest(cap)) is not None:
             return candidate, True
         cap = cap if request.order is not None else search.best_order(cap)
@@ -99,9 +101,9 @@ class _Search:
     def _lowest_possible(self) -> int:
         """No model of order r errs by less than the Hankel singular value r + 1."""
         estimate = self._estimate
-        if not isinstance(self._family, Truncations):
-            estimate.work.prepare(Request(tol=self._tol, band=estimate.band))
         if estimate.band is not None or not estimate.is_direct:
+            return 0
+        if not (isinstance(self._family, Truncations) or estimate.surrogate.is_quickly_balanced):
             return 0
         values = estimate.surrogate.parts.balancing.values
         return int(np.count_nonzero(values > 1.001 * self._tol * estimate.measure.norm))

@@ -8,14 +8,32 @@ import numpy as np
 
 from ..errors import SingularPointError
 from ..krylov.pencil import first_order
+from ..linalg.matrices import Array
+from ..linalg.schur import CLEAR
 from ..measures.terminals import slow_poles
 from ..systems.axis import Band, is_bounded, to_radians
 
 if TYPE_CHECKING:
     from .workspace import Workspace
 
+_MOST_UNDAMPED, _MOST_UNSTABLE = 12, 24  # poles that are kept as they are, whatever their share
+_LARGE_SHARE = 0.4  # hysteretic damping makes every other pole unstable
 _MODES = 10  # that a suggested band holds
 _WIDEST = 100.0  # and no more than this many times the lowest of them
+
+
+def too_many_undamped(poles: Array) -> str | None:
+    """Says so if most of these poles of the s-plane lie on the axis, and too many to keep."""
+    if np.count_nonzero(abs(poles.real) < CLEAR * abs(poles)) <= max(_MOST_UNDAMPED, len(poles) / 2):
+        return None
+    return "sys is undamped: its poles lie on the frequency axis, so its error has no finite norm."
+
+
+def too_many_unstable(poles: Array, confirmed: Array) -> str | None:
+    """Says so if a large share of the poles is unstable, and too many of those are `confirmed` to be kept."""
+    if np.count_nonzero(confirmed.real > 0) <= _MOST_UNSTABLE or np.mean(poles.real > 0) < _LARGE_SHARE:
+        return None
+    return "sys has too many unstable poles to keep them all, as models with hysteretic damping do."
 
 
 def band_advice(work: Workspace, band: Band | None) -> str:

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..krylov.pencil import Combine, Pencil
 from ..linalg.matrices import Array
-from ..linalg.schur import CLEAR
 from ..measures.error import ErrorMeasure
 from ..measures.on_axis import BandResponse
 from ..systems.axis import Band
@@ -19,16 +18,10 @@ from ..systems.decomposition import Decomposition
 from ..systems.realization import Polynomial, Realization
 
 ROUGH = 0.1  # a surrogate that errs by more than this share of its gain says nothing about a target
-_MOST_UNDAMPED = 12  # poles on the axis that are kept as they are
+_QUICKLY_BALANCED = 1000  # states; balancing more takes seconds
 
 # The absolute error that is wanted; it may be costly, and depend on the surrogate.
 Target = Callable[[], float]
-
-
-def mostly_undamped(poles: Array) -> bool:
-    """Whether most of these poles of the s-plane lie on the axis, and too many to keep."""
-    on_axis = np.count_nonzero(abs(poles.real) < CLEAR * abs(poles))
-    return bool(on_axis > max(_MOST_UNDAMPED, len(poles) / 2))
 
 
 class SmallForm(NamedTuple):
@@ -116,9 +109,14 @@ class Surrogate(ABC):
         return bool(self.parts.polynomial)
 
     @property
-    def is_undamped(self) -> bool:
-        """Whether it shows that the model has far more poles on the axis than could be kept."""
-        return False
+    def obstacle(self) -> str | None:
+        """A sentence, if it shows that no small model can match the user's at all frequencies."""
+        return None
+
+    @property
+    def is_quickly_balanced(self) -> bool:
+        """Whether its Hankel singular values are worth computing merely as a hint."""
+        return self.whole.order <= _QUICKLY_BALANCED
 
     @property
     def is_rough(self) -> bool:

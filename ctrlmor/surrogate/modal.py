@@ -16,7 +16,8 @@ from ..measures.sampling import resolving_grid
 from ..systems.axis import Band, frequency_grid, from_native, to_native
 from ..systems.decomposition import Decomposition, Preparation, decompose
 from ..systems.realization import Polynomial, Realization
-from .base import ROUGH, Checkpoints, Remarks, SmallForm, Surrogate, Target, mostly_undamped
+from .advice import too_many_undamped, too_many_unstable
+from .base import ROUGH, Checkpoints, Remarks, SmallForm, Surrogate, Target
 from .blocks import LARGEST_BLOCK, block_labels, small_blocks
 
 _MOST_STATES = 1200  # beyond this the dense work on the surrogate takes minutes
@@ -98,8 +99,8 @@ class ModalSurrogate(Surrogate):
         self._choose(int(np.clip(needed, _FIRST_COUNT, _MOST_STATES // 2)))
 
     @property
-    def is_undamped(self) -> bool:
-        return mostly_undamped(self._s)
+    def obstacle(self) -> str | None:
+        return too_many_undamped(self._s) or too_many_unstable(self._s, self._s)
 
     def _own_peaks(self) -> Array:
         modes, s = self._modes, self._s
@@ -162,8 +163,7 @@ class ModalSurrogate(Surrogate):
         before = self._count
         self.converged = self._reach(ROUGH * self._rough_gain)
         while self.converged and self.error > (wanted := target()):
-            # The target grows with what the surrogate shows, so it is approached in steps.
-            self.converged = self._reach(max(wanted, self.error / 100)) or self._reach(self.error / 2)
+            self.converged = self._reach(max(wanted, self.error / 100))
         return self._count > before
 
     def _reach(self, level: float) -> bool:

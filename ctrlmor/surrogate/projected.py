@@ -18,7 +18,8 @@ from ..progress import Progress, logger
 from ..systems.axis import Band, from_native, is_bounded, to_native
 from ..systems.decomposition import Decomposition
 from ..systems.realization import Realization
-from .base import ROUGH, Remarks, SmallForm, Surrogate, Target, mostly_undamped
+from .advice import too_many_undamped
+from .base import ROUGH, Remarks, SmallForm, Surrogate, Target
 from .galerkin import Galerkin
 from .snapshot import Setting, Snapshot
 
@@ -161,9 +162,8 @@ class KrylovSurrogate(Surrogate):
         return full or self._is_hopeless()
 
     @property
-    def is_undamped(self) -> bool:
-        poles = self.snapshot.poles
-        return mostly_undamped(poles)
+    def obstacle(self) -> str | None:
+        return too_many_undamped(self.snapshot.poles)
 
     @property
     def is_rough(self) -> bool:
@@ -175,7 +175,7 @@ class KrylovSurrogate(Surrogate):
         In a band the error falls only once the basis holds all its modes, so there the basis may grow on.
         """
         degree = self.pencil.model.degree
-        if not is_bounded(self.band) and self.is_undamped:
+        if not is_bounded(self.band) and self.obstacle:
             return True
         if is_bounded(self.band) or self.size * degree < _FIRST_FORECAST + 8 * self._width:
             return False

@@ -12,6 +12,7 @@ from ..krylov.pencil import Pencil
 from ..linalg.matrices import Array, simplest
 from ..systems.axis import beside_axis, is_bounded, to_native
 from ..systems.decomposition import Decomposition
+from .advice import too_many_unstable
 from .base import ROUGH, Checkpoints, Remarks
 from .projected import NOISE, KrylovSurrogate, Resources
 from .sketch import ResidualSketch, SketchedGalerkin
@@ -21,6 +22,7 @@ from .spurious import UnstablePoles
 _AGREEING_POINTS = 3  # a point on the axis sees only its own neighbourhood, so several must change nothing
 _NOISY = 1e-6  # relative changes below this that have stopped falling are rounding
 _NEIGHBOURHOOD = 0.1  # relative distance within which a point or a pole speaks for a frequency
+_CONVERGED = 1e-3  # of its distance from the axis; a Ritz value that moves less has converged
 _UNMOVED = 0.01  # a new point that closes less than this share of a gap shows the gap to be rounding
 
 
@@ -74,6 +76,13 @@ class SampledSurrogate(KrylovSurrogate):
         self.error = max(self._changes[-steps:]) if len(self._changes) >= steps else np.inf
         if self.size >= self.pencil.model.size:
             self.error = 0.0
+
+    @property
+    def obstacle(self) -> str | None:
+        """A Ritz value that the latest points have not moved is a pole of the model."""
+        poles = self.snapshot.poles
+        moved = abs(poles[:, None] - self._earlier_poles).min(axis=1, initial=np.inf)
+        return super().obstacle or too_many_unstable(poles, poles[moved < _CONVERGED * abs(poles.real)])
 
     def _has_spurious_resonance(self, used: Array) -> bool:
         """Whether the response keeps changing beside a Ritz value where no point has been."""

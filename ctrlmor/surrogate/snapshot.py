@@ -108,8 +108,10 @@ class Snapshot:
             x, y = self.combine(right[:size] @ V).T, self.combine(adjoint(W @ left[:, -size:])).T
             return pencil.completed(x), adjoint(pencil.completed(y, transposed=True))
 
-        entries = Entries(pencil.sparse.model.coefficients, lift)
         regular = self.setting.regular_at_zero
+        # Forming the projection moves an integrator, even one whose own entries are exact zeros.
+        scatter = 0.0 if regular else EPS * self.setting.fastest
+        entries = Entries(pencil.sparse.model.coefficients, lift, scatter)
         way = Preparation(doubled=not regular, regular_at_zero=regular)
         parts = decompose(model, way, entries=entries, radius=radius, degree=degree)
         return replace(parts, hidden=np.zeros(0, complex), hides_growth=False)

@@ -63,16 +63,20 @@ class SymmetricSurrogate(BoundedSurrogate):
         self._residuals = None  # its vectors are large
         width = start.shape[1]
         usual = max(3 * width, self._price / 2, self.size / 3)
-        self._continue(points, start, int(usual if np.isinf(needed) else np.clip(needed, width, 2 * usual)))
+        least = max(width, self.size / 12)  # each step costs an eigenvalue problem of the whole basis
+        self._continue(points, start, int(usual if np.isinf(needed) else np.clip(needed, least, 2 * usual)))
 
     def _vectors_needed(self, level: float) -> float:
         """To reach the level at the present point, if the bound goes on falling as it last did."""
         if len(self._bounds) < 2:
             return np.inf
-        (size, bound), (later_size, later) = self._bounds[-2:]
-        if not level < later < bound / 2:
+        size, bound = self._bounds[-1]
+        # A step that was only meant to finish is too short to show a rate.
+        recent = [pair for pair in self._bounds[-3:-1] if pair[1] > 2 * bound]
+        if not (recent and level < bound):
             return np.inf
-        return float((later_size - size) * np.log(later / level) / np.log(bound / later))
+        earlier_size, earlier = recent[-1]
+        return float((size - earlier_size) * np.log(bound / level) / np.log(earlier / bound))
 
     def _next_points(self, level: float, needed: float) -> list[complex]:
         if self._energy.shift is not None and self.pencil.model.degree > 1:

@@ -40,6 +40,7 @@ SPARSE_FROM = 500  # states above which a sparse model is projected
 DENSE_FROM = 1000  # and a dense one
 MARGIN = 0.1  # the surrogate's error, as a share of the reduced model's
 FINE_MARGIN = 1e-3  # the same for methods that weigh errors where the gain is small
+_FOR_PROOF = 0.4  # of a margin; a proved bound takes its room under `tol`, so it should be smaller
 _USUAL_TOL = 1e-2  # what a band is first resolved for when only an order is given
 _MOST_PROBED = 8  # unstable poles that are put into a projection
 
@@ -187,19 +188,17 @@ class Workspace(ABC):
         A model that is small enough is decomposed as it stands if its projection does not converge.
         """
         surrogate = self.surrogate(band)
-        changed = not self._is_undamped(band) and surrogate.refine(target)
-        if self._is_undamped(band):
-            raise ValueError(
-                "sys is undamped: its poles lie on the frequency axis, so its error has no finite norm. "
-                + band_advice(self, band)
-            )
+        self._require_no_obstacle(band)
+        changed = surrogate.refine(target)
+        self._require_no_obstacle(band)
         if not surrogate.converged and self._can_be_dense:
             self._surrogates[band] = self.dense_surrogate(band)
             return True
         return changed
 
-    def _is_undamped(self, band: Band | None) -> bool:
-        return not is_bounded(band) and self.surrogate(band).is_undamped
+    def _require_no_obstacle(self, band: Band | None) -> None:
+        if not is_bounded(band) and (obstacle := self.surrogate(band).obstacle):
+            raise ValueError(f"{obstacle} {band_advice(self, band)}")
 
     def prepare(self, request: Request, margin: float = MARGIN) -> Surrogate:
         """The surrogate, refined as far as the request can be seen to need beforehand."""
@@ -207,15 +206,16 @@ class Workspace(ABC):
 
         def target() -> float:
             surrogate = self.surrogate(band)
+            share = margin * (_FOR_PROOF if surrogate.has_proof else 1.0)
             if band is not None:
-                return margin * (request.tol or _USUAL_TOL) * surrogate.gain
+                return share * (request.tol or _USUAL_TOL) * surrogate.gain
             floor = 0.0
             if request.order is not None:  # no model of this order errs by less
                 parts = surrogate.parts
                 values = parts.balancing.values[max(request.order - parts.rest.order, 0) :]
                 floor = 2 * values[0] if len(values) else 0.0
             gain = surrogate.gain if surrogate.is_stable else surrogate.measure(True).axis.size
-            return margin * max(floor, (request.tol or 0.0) * gain)
+            return share * max(floor, (request.tol or 0.0) * gain)
 
         if request.match_dc:
             self.interpolating_surrogate(band)

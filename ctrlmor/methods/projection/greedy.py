@@ -16,6 +16,7 @@ from ...linalg.basis import Basis, real_rows
 from ...linalg.matrices import Array, adjoint, polynomial_at, simplest
 from ...linalg.shifted import ShiftedSolver
 from ...surrogate.base import Surrogate
+from ...surrogate.forms import sparsified
 from ...surrogate.workspace import Workspace
 from ...systems.axis import is_bounded
 from ...systems.realization import Polynomial, Realization
@@ -27,6 +28,7 @@ _ONE_BY_ONE = 24  # vectors; beyond, trying each offer would cost more than the 
 _BATCH_SHARE = 3  # and each step then adds one vector for this many further ones that the basis has
 _WIDTHS = (12, 24, 48, 96)  # of the bases to compress; the cost of each grows with the fourth power
 _SPARE = 1.5  # a basis is compressed by at least this factor, so that its own error does not matter
+_SPARSE_FROM = 200  # rows; from here on it pays to use that a surrogate in its own modes is diagonal
 _MOST_UNSTABLE = 8  # poles; a model with more keeps only those that its band needs
 _SAME_SHAPE = 1e-8  # the states of one mode share its shape to this precision
 
@@ -36,7 +38,8 @@ class _Greedy:
 
     def __init__(self, surrogate: Surrogate, request: Request, small: Polynomial) -> None:
         self._request, self._small = request, small
-        self._pencil = Pencil(small, ShiftedSolver(small.coefficients))
+        form = sparsified(small) if small.size > _SPARSE_FROM else small
+        self._pencil = Pencil(form, ShiftedSolver(form.coefficients))
         self._axis = surrogate.measure(not is_bounded(request.band)).axis
         self.basis = Basis(small.size, complex if small.is_complex else float)
         self._points: list[complex] = []
