@@ -185,3 +185,12 @@ def test_reduction_of_a_sampled_controller():
 def test_loops_that_are_refused(plant, rom, controller, message):
     with pytest.raises(ValueError, match=message):
         ctrlmor.check_controller(plant, rom, controller)
+
+
+@pytest.mark.parametrize("controller", [1e3 + 100 * s, ct.tf(1e3, 1, 0.01)], ids=["PD", "sampled"])
+def test_large_plant_with_an_integrator(plate, controller):
+    plant = (1 / s) * plate[0]
+    rom = ctrlmor.reduce(plant, 4)
+    assert np.allclose(rom(POINTS[:400:50]), plant(POINTS[:400:50]), rtol=1e-2, atol=0)
+    check = ctrlmor.check_controller(plant, rom, controller)
+    assert check.robust and "assumes that the plant has no further unstable pole" in str(check)
