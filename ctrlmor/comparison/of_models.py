@@ -267,7 +267,7 @@ class Comparison:
 
 def _named(system: MatrixSystem) -> str:
     if isinstance(system, SplitSystem):
-        return f"{system.name} ({len(system.shifts)} shifts, {system.remainder_order} states)"
+        return f"{system.name} ({len(system.shifts)} shifts, {system.nstates} states)"
     return f"{system.name} ({system.nstates} states)"
 
 
