@@ -149,6 +149,7 @@ class Explorer:
         i, j = self._output.value, self._input.value
         labels = [self._system.output_labels[i]], [self._system.input_labels[j]]
         channels = [G[:, i : i + 1, j : j + 1] for G in responses]
+        channels[0] = _visible(channels[0])
         names = ["full", *([] if self.rom is None else [f"{self.rom.nstates} states"])]
         plot_bode(omega, channels, names, labels, [axes["gain"], axes["phase"]])
         _plot_error(omega, responses, axes["error"])
@@ -176,6 +177,12 @@ class Explorer:
         return omega, [model.response(points) for model in models]
 
 
+def _visible(response: Array) -> Array:
+    """Without the values below the picture, whose phase a surrogate does not resolve."""
+    peak = abs(response[np.isfinite(response)]).max(initial=0)
+    return np.where(abs(response) < _SHOWN * peak, np.nan, response)
+
+
 def _count_above(values: Array, share: float) -> int:
     return min(int(np.count_nonzero(values > share * values.max(initial=0))), _USUAL_MOST)
 
@@ -191,5 +198,5 @@ def _plot_error(omega: Array, responses: Sequence[Array], ax: Any) -> None:
     x, (full, *reduced) = frequency_axis(ax, omega), responses
     lines = ax.plot(x, gain_values(gains(full)), **FULL_STYLE)
     lines += [ax.plot(x, gain_values(gains(full - G)), "C3", linewidth=1.3)[0] for G in reduced]
-    gain_axis(ax, "Largest singular value")
-    finished(np.array([[ax]]), lines, ["full", "error"][: len(lines)], "Error")
+    gain_axis(ax, "Gain and error, all channels")
+    finished(np.array([[ax]]), lines, ["full", "error"][: len(lines)], "")
