@@ -26,6 +26,7 @@ suppress_warnings = ["sphinx_gallery.config"]  # it remarks that thumbnails are 
 default_role = "py:obj"
 
 myst_enable_extensions = ["dollarmath"]
+mathjax4_config = {"output": {"linebreaks": {"inline": False}}}
 myst_heading_anchors = 3
 numpydoc_show_class_members = False
 autodoc_typehints = "none"
@@ -37,7 +38,6 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py$",
-    "ignore_pattern": r"quickstart\.py",  # it belongs to the README, and the tests run it
     "reset_modules": ("matplotlib", "running.reset_for_gallery"),
     "reset_modules_order": "both",
     "capture_repr": (),

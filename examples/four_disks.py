@@ -6,7 +6,7 @@ Four disks on a flexible shaft are the usual test of controller reduction. The p
 its linear-quadratic-Gaussian controller, which grows more aggressive with the noise that it is designed for.
 
 A controller that is reduced like any other model may no longer stabilise the plant. ``reduce_controller`` judges
-it by its loop instead. The table gives the relative error of the closed loop. A star marks each case in which
+it by its loop instead. The table gives the relative error of its closed loop. A star marks each case in which
 plain balanced truncation of the controller makes the loop unstable.
 """
 
@@ -50,13 +50,13 @@ controllers = {
     "reduce_controller, 5 states": ctrlmor.reduce_controller(controller, plant, 5),
     "plain balancing, 5 states": plain(controller, 5),
 }
-time = np.linspace(0, 200, 2001)
+time = np.linspace(0, 100, 1001)
 figure, ax = plt.subplots()
 styles = ({"color": "0.7", "linewidth": 4}, {"color": "C0"}, {"color": "C1", "linewidth": 0.8, "zorder": 1})
 for (label, K), style in zip(controllers.items(), styles, strict=True):
     ax.plot(time, ct.step_response(ct.feedback(plant * K), time).outputs, label=label, **style)
-ax.set(xlabel="Time [s]", ylabel="Angle", title="Step response of the loop, noise 100", ylim=(-0.5, 2.5))
-ax.legend(loc="lower right", framealpha=1)
+ax.set(xlabel="Time [s]", ylabel="Angle", title="Step response of the loop, noise 100", ylim=(-2, 4))
+ax.legend(loc="lower left", framealpha=1)
 plt.show()
 # sphinx_gallery_start_ignore
 assert naive < aware == len(stable)

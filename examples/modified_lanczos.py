@@ -1,8 +1,9 @@
 r"""
-Why Lanczos must re-biorthogonalise
-===================================
+The modified Lanczos process
+============================
 
-The Lanczos process builds two bases with :math:`W^T V = I`. In exact arithmetic each new vector needs to be
+The Lanczos process builds two *biorthogonal* bases, with :math:`W^T V = I`.
+In exact arithmetic each new vector needs to be
 corrected against the last two only. Salimbahrami and Lohmann (2002) point out that rounding soon destroys this,
 and they correct against all earlier vectors. Their test is to run the process to the model's own order, where it
 must return the model itself.
@@ -45,7 +46,7 @@ def classical(order, points):
 # ``method="lanczos"`` is the modified process. In exact arithmetic the two would give the same models.
 
 warnings.filterwarnings("ignore", "the reduced model is unstable")  # Lanczos does not promise stability
-points = 1j * np.geomspace(1e7, 2e10, 400)
+points = 1j * np.linspace(1e7, 6e9, 400)
 G = line(points)
 orders = range(1, n + 1, 2)
 responses = {
@@ -62,7 +63,7 @@ figure.colorbar(image, label="Decimal logarithm")
 left.set(title="$|W^T V - I|$, classical process", xlabel="Column of V", ylabel="Column of W")
 right.semilogy(orders, errors["classical"], "o-", label="classical")
 right.semilogy(orders, errors["modified"], ".-", label="modified")
-right.set(xlabel="Order", ylabel="Relative peak error")
+right.set(xlabel="Order", ylabel="Relative error up to 6e9 rad/s")
 right.legend()
 plt.show()
 
@@ -71,6 +72,6 @@ plt.show()
 # poles again instead of new ones, and on the right it never arrives at the model. The modified process does.
 
 # sphinx_gallery_start_ignore
-assert errors["modified"][-1] < 1e-8 and errors["classical"][-1] > 1e-2
+assert errors["modified"][-1] < 1e-8 and errors["classical"][-1] > 1e-4
 assert np.isclose(errors["modified"][1], errors["classical"][1])
 # sphinx_gallery_end_ignore

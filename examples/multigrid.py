@@ -30,7 +30,7 @@ def multigrid(s):
     return solve
 
 
-iterative = ctrlmor.reduce(cube, 12, solver=multigrid, name="by multigrid")
+iterative = ctrlmor.reduce(cube, 12, solver=multigrid, name="multigrid model")
 print(iterative.report)
 
 # %%

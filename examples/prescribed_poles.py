@@ -32,14 +32,15 @@ for r in orders:
 # The beam is stable, yet most of its Padé models are not. At order 8, one can see why. Both models find the slow
 # modes, but Padé puts its last poles wherever they match more moments.
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), width_ratios=[2, 3])
+figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.8))
 left.axvspan(0, 1000, color="C3", alpha=0.1)
 left.plot(beam.poles().real, beam.poles().imag, "x", color="0.4", label="beam")
 for rom, marker, color in ((pade[8], "2", "C1"), (placed[8], "+", "C0")):
     left.plot(rom.poles().real, rom.poles().imag, marker, color=color, markersize=13, label=rom.name)
 left.set_xscale("symlog", linthresh=1)
+left.set_xticks([-100, -1, 0, 1, 100])
 left.set(xlabel="Real part", ylabel="Imaginary part", xlim=(-300, 300), ylim=(-160, 160), title="Poles")
-left.legend(fontsize="small")
+left.legend(fontsize="small", loc="center left")
 ctrlmor.compare(beam, placed[8], band=(1, 500)).plot(ax=right)
 plt.show()
 # sphinx_gallery_start_ignore

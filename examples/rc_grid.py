@@ -17,12 +17,11 @@ grid = rc_grid(side, ground=1e4)
 svdmor = ctrlmor.reduce(grid, method="svdmor", terminal_tol=0.05, name="SVDMOR")
 split = ctrlmor.shift_split(grid, 6)
 print(f"SVDMOR has {svdmor.nstates} states.")
-print(
-    f"The split has {split.nstates}: one per shift and terminal, and {split.remainder_order} in its remainder."
-)
+print(f"The split has {split.nstates}: one for each shift and terminal,", end=" ")
+print(f"and {split.remainder_order} in its remainder.")
 
 # %%
-# The split is no small model. Its gain is that a time step needs no solve. Both models are within 5 % of the
+# The split is no small model. Its merit is that a time step needs no solve. Both models are within 5 % of the
 # largest gain, on the right. But SVDMOR loses the response at high frequency altogether, on the left.
 
 comparison = ctrlmor.compare(grid, svdmor, split)

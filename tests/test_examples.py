@@ -1,7 +1,6 @@
 """The manual's build runs every page, lesson and example. These tests cover what it leaves out."""
 
 import re
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +10,6 @@ import ctrlmor
 
 ROOT = Path(__file__).parent.parent
 LESSONS = sorted(ROOT.glob("examples/course/*.py"))
-
-
-def test_quickstart_designs_a_robust_controller(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(ROOT / "examples" / "quickstart.py"), run_name="__main__")
-    printed = capsys.readouterr().out
-    assert re.search(r"10000 -> \d+\b(?s:.*)Robust(?s:.*)full loop follows the design to 0\.[0-4]", printed)
-    assert (tmp_path / "quickstart.png").stat().st_size > 10_000
 
 
 def test_code_in_the_readme_runs(tmp_path, monkeypatch):

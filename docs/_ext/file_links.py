@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def page_of(path):
-    if path.is_relative_to(ROOT / "examples") and path.name != "quickstart.py":
+    if path.is_relative_to(ROOT / "examples"):
         return "gallery/" + path.relative_to(ROOT / "examples").with_suffix("").as_posix()
     return "source/" + path.relative_to(ROOT).with_suffix("").as_posix()
 

@@ -4,7 +4,8 @@ The blocks of a page share their variables and a temporary folder. These are run
 
 - every ``python`` block. It may raise a `ReductionWarning` only if a comment in it says ``# warns``, and then must;
 - every line of a ``console`` block that starts with ``$ ctrlmor``;
-- every HTML comment that starts with ``<!-- run``, which no reader sees. It asserts what the text claims.
+- every HTML comment that starts with ``<!-- run``, which no reader sees. It asserts what the text claims,
+  or draws what a notebook would show.
 
 The files that a page reads come from `stand_ins`.
 """
@@ -41,7 +42,7 @@ def run_python(code, variables):
     doubts = [f"ReductionWarning: {w.message}\n" for w in caught if w.category is ReductionWarning]
     if expects_warning and not doubts:
         raise AssertionError("the snippet says that it warns, but it does not")
-    return "".join(doubts) + printed.getvalue()
+    return "".join(dict.fromkeys(doubts)) + printed.getvalue()
 
 
 def run_commands(text):
@@ -79,7 +80,7 @@ def run_block(app, block, variables, stem):
     text, language = block.astext(), block.get("language")
     if isinstance(block, nodes.raw) and text.startswith(HIDDEN):
         run_python(text.strip().removeprefix(HIDDEN).removesuffix("-->").strip(), variables)
-        block.parent.remove(block)
+        block.replace_self(saved_figures(app, stem))
     elif language == "console":
         session = run_commands(text)
         block.replace_self(nodes.literal_block(session, session, language="console"))

@@ -25,12 +25,21 @@ def fold_on_page(app, doctree):
             section.replace_self(folded)
 
 
+def folded(cell):
+    """Jupyter hides the cells below a folded heading, but not the rest of the heading's own cell."""
+    heading, _, rest = "".join(cell["source"]).partition("\n")
+    if heading != f"## {HEADING}" or not rest.strip():
+        return [cell]
+    return [
+        cell | {"source": [heading], "metadata": {"jp-MarkdownHeadingCollapsed": True}},
+        cell | {"source": [rest.strip()]},
+    ]
+
+
 def fold_in_notebooks(app):
     for path in Path(app.srcdir).glob("gallery/course/*.ipynb"):
         notebook = json.loads(path.read_text(encoding="utf-8"))
-        for cell in notebook["cells"]:
-            if "".join(cell["source"]).startswith(f"## {HEADING}"):
-                cell["metadata"]["jp-MarkdownHeadingCollapsed"] = True
+        notebook["cells"] = [part for cell in notebook["cells"] for part in folded(cell)]
         path.write_text(json.dumps(notebook, indent=2), encoding="utf-8")
 
 

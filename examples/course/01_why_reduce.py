@@ -57,7 +57,7 @@ places = {
 def show(field, title):
     """Draw a field and its error, in percent of the highest temperature."""
     figure, axes = plt.subplots(1, 2, figsize=(8, 3.3))
-    panels = {title: (field, "YlOrRd", 0, 150), "Its error": (field - truth, "RdBu_r", -8, 8)}
+    panels = {title: (field, "Oranges", 0, 120), "Its error": (field - truth, "RdBu_r", -8, 8)}
     for ax, (label, (x, colors, low, high)) in zip(axes, panels.items(), strict=True):
         percent = 100 * x.reshape(50, 50).T / truth.max()
         image = ax.imshow(percent, colors, origin="lower", extent=(0, 1, 0, 1), vmin=low, vmax=high)

@@ -18,7 +18,7 @@ import numpy as np
 
 import ctrlmor
 
-plate = ctrlmor.models.heat(40)["sensor2", "heater2"]
+plate = ctrlmor.models.heat(30)["sensor2", "heater2"]
 
 
 def moment_errors(rom, point, count):
@@ -36,8 +36,9 @@ for k, error in enumerate(moment_errors(rom, 50, 5)):
 # Three states match three moments, to rounding. A Taylor series is good near its point and promises nothing
 # elsewhere, and the same holds here. An imaginary point :math:`j\omega` makes the model exact at the frequency
 # :math:`\omega`. Each curve below is the error of a model with four states, and a triangle marks its point.
+# The point zero lies off the axis, to the left.
 
-omega = np.geomspace(1, 1000, 300)
+omega = np.union1d(np.geomspace(1, 1000, 200), [200])
 G = plate.frequency_response(omega).complex
 
 
@@ -45,10 +46,10 @@ def draw_error(ax, points, label):
     rom = ctrlmor.reduce(plate, 4, method="krylov", points=points, sides=1)
     error = abs(rom(1j * omega) / G - 1)
     (line,) = ax.loglog(omega, error, label=label)
-    marks = np.maximum(np.abs(points), omega[0])  # zero lies off a logarithmic axis
+    marks = np.maximum(np.abs(points), omega[0])
     ax.plot(marks, np.full(len(marks), 2e-8), "^", color=line.get_color(), markersize=10, clip_on=False)
     ax.set(xlabel="Frequency [rad/s]", ylabel="Error relative to the gain there", ylim=(1e-8, 100))
-    ax.legend(loc="upper left")
+    ax.legend(loc="lower center", framealpha=1)
     return error
 
 
@@ -58,10 +59,9 @@ high = draw_error(ax, [200j], "point 200j")
 plt.show()
 
 # %%
-# Each model is excellent near its own point and poor near the other's. Neither is even sure to be stable,
-# though a symmetric :math:`A` like this one makes it so. That is why the default method of ``reduce`` uses
-# moment matching only as a first step. It builds a model of some tens of states that is accurate everywhere,
-# and then balances that.
+# Each model is excellent near its own point and poor near the other's. Unless :math:`A` is symmetric, as it is
+# here, such a model need not even be stable. That is why the default method of ``reduce`` uses moment matching
+# only as a first step. It builds a larger model that is accurate everywhere, and then balances that.
 #
 # Exercise
 # --------
@@ -86,9 +86,7 @@ for k, error in enumerate(moment_errors(two_sided, 50, 8)):
 # model needs both its real and its imaginary part in :math:`V`, and so it matches at :math:`-200j` too.
 
 figure, ax = plt.subplots()
-draw_error(ax, [0], "point 0")
-draw_error(ax, [200j], "point 200j")
-both = draw_error(ax, [0, 200j], "both points")
+both = draw_error(ax, [0, 200j], "points 0 and 200j")
 plt.show()
 # sphinx_gallery_start_ignore
 assert np.count_nonzero(moment_errors(rom, 50, 5) < 1e-10) == 3

@@ -53,7 +53,7 @@ show(rom)
 # A circuit of resistors, inductors and capacitors cannot create energy either. It is *passive*: the real part
 # of its impedance is never negative. Passive parts can be wired together in any way and stay stable, so a
 # circuit simulator needs this of a reduced model. The method ``"prima"`` projects with :math:`V^T` and :math:`V`
-# as above, and keeps it. Two-sided moment matching is more accurate near its point, but promises nothing.
+# as above, and keeps it. Two-sided moment matching has twice the moments, but promises nothing.
 
 line = ctrlmor.models.rlc_line(30)["v_near", "i_near"]
 omega = np.linspace(1e7, 2.5e9, 1000)
@@ -68,7 +68,8 @@ for method in ("prima", "krylov"):
     ax.plot(omega, circuit(1j * omega).real, label=method)
 ax.axhspan(-60, 0, color="C3", alpha=0.12, label="creates energy")
 ax.set(xlabel="Frequency [rad/s]", ylabel="Real part of the impedance [Ω]", ylim=(-60, 160))
-ax.legend(ncols=4, loc="upper center")
+ax.axvline(1e9, color="k", linestyle=":", label="expansion point")
+ax.legend(ncols=2, loc="upper right")
 plt.show()
 
 # %%

@@ -42,9 +42,8 @@ for order, rom in roms.items():
 time = np.linspace(0, 1.2, 1201)
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.6), sharey=True)
 for ax, (order, rom) in zip(axes, roms.items(), strict=True):
-    designed, real = (
-        ct.impulse_response(ct.feedback(G, lqg(rom)), time).outputs for G in (rom, beam.to_ss())
-    )
+    designed = ct.impulse_response(ct.feedback(rom, lqg(rom)), time).outputs
+    real = ct.impulse_response(ct.feedback(beam.to_ss(), lqg(rom)), time).outputs
     ax.plot(time, designed, color="0.7", linewidth=4, label="as designed")
     on_scale = np.maximum.accumulate(abs(real)) < 1.5
     ax.plot(time[on_scale], real[on_scale], linewidth=1, label="on the real beam")
@@ -76,9 +75,8 @@ for weight in (1e4, 1e3, 100, 50, 10):
     controller = lqg(roms[2], weight)
     margins[weight] = ctrlmor.check_controller(beam, roms[2], controller).margin
     poles = ct.feedback(roms[2], controller).poles()
-    print(
-        f"weight {weight:5g}: margin {margins[weight]:7.3f}, damping ratio {min(-poles.real / abs(poles)):.2f}"
-    )
+    damping = min(-poles.real / abs(poles))
+    print(f"weight {weight:5g}: margin {margins[weight]:7.3f}, damping ratio {damping:.2f}")
 
 # %%
 # ``reduce_controller`` judges a smaller controller by its loop with the real beam, so the loop stays stable
