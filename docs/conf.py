@@ -23,6 +23,7 @@ extensions = [
 # course.md and examples.md take the place of the gallery's own index pages.
 exclude_patterns = ["_build", "gallery/index.rst", "gallery/course/index.rst"]
 suppress_warnings = ["sphinx_gallery.config"]  # it remarks that thumbnails are chosen by file name
+smartquotes = False  # a prime is a derivative, and quoted options are code
 default_role = "py:obj"
 
 myst_enable_extensions = ["dollarmath"]

@@ -28,7 +28,7 @@ def test_lesson_is_listed_and_has_an_exercise_with_a_solution(lesson):
 
 def test_reference_lists_every_public_name():
     text = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
-    listed = re.findall(r"^\.\. (?:auto\w+|data):: (?:ctrlmor\.)?(\w+)$", text, re.M)
+    listed = re.findall(r"^\.\. (?:auto\w+|data):: (?:ctrlmor\.)?(\w+)", text, re.M)
     assert sorted(listed) == sorted(ctrlmor.__all__)
 
 

@@ -3,7 +3,7 @@
 The blocks of a page share their variables and a temporary folder. These are run:
 
 - every ``python`` block. It may raise a `ReductionWarning` only if a comment in it says ``# warns``, and then must;
-- every line of a ``console`` block that starts with ``$ ctrlmor``;
+- every line of a ``console`` block that starts with ``$ ctrlmor``. A list of commands is shown without output;
 - every HTML comment that starts with ``<!-- run``, which no reader sees. It asserts what the text claims,
   or draws what a notebook would show.
 
@@ -83,7 +83,8 @@ def run_block(app, block, variables, stem):
         block.replace_self(saved_figures(app, stem))
     elif language == "console":
         session = run_commands(text)
-        block.replace_self(nodes.literal_block(session, session, language="console"))
+        if text.count(PROMPT) == 1:
+            block.replace_self(nodes.literal_block(session, session, language="console"))
     elif language == "python":
         printed = run_python(text, variables).rstrip()
         output = (
