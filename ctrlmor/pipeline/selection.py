@@ -67,8 +67,13 @@ class _Search:
         while (candidate := self._meeting_tol(order)) is None:
             if self._errors.get(order, np.inf) < 0.99 * self._errors.get(best, np.inf):
                 best = order
-            if order == cap or (order > 2 * best + _PATIENCE + 4 * ports and not self._has_bound):
+            if order == cap:
                 return None
+            if order > 2 * best + _PATIENCE + 4 * ports and not self._has_bound:
+                # The screen gives only lower bounds, so the two orders are measured in full before giving up.
+                if not self._measured(order) < self._measured(best) / 2:
+                    return None
+                best = order
             stride = 1 if order < _EVERY_ORDER_UP_TO else 2 * int(_STRIDE * order / 2) + order % 2
             missed, order = order, min(cap, order + stride)
         if order == missed + 1:
@@ -92,6 +97,13 @@ class _Search:
         finalists = {order: self._family.build(order) for order in finite[:_FINALISTS]}
         peaks = {order: self._peak(found) for order, found in finalists.items() if found}
         return min(peaks, key=peaks.__getitem__)
+
+    def _measured(self, order: int) -> float:
+        """The whole error of an order that was screened."""
+        if self._errors.get(order, np.inf) < np.inf and (candidate := self._family.build(order)):
+            peak = self._peak(candidate)
+            self._errors[order] = self._estimate.measure.relative(peak) if candidate.own_error is None else peak
+        return self._errors.get(order, np.inf)
 
     def _peak(self, candidate: Candidate) -> float:
         return (
