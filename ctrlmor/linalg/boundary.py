@@ -54,7 +54,11 @@ class Entries:
             return []
         size = abs(self.coefficients[0])
         neighbours = np.maximum(size.max(axis=0), size.max(axis=1)[:, None])
-        return [np.where(size <= _STRAY * neighbours, 2 * size, 0.0)]
+        stray = size <= _STRAY * neighbours
+        for axis in (0, 1):  # a row or a column whose largest entry is stray holds nothing else
+            largest, others = (np.where(which, size, 0).max(axis, keepdims=True) for which in (stray, ~stray))
+            stray = stray | (others < largest)
+        return [np.where(stray, 2 * size, 0.0)]
 
     def vectors(self, V: Array, W: Array) -> tuple[Array, Array]:
         return (V, W) if self.lift is None else self.lift(V, W)
