@@ -1,7 +1,7 @@
 import numpy as np
-import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
+from oracles import peak, response
 
 import ctrlmor
 from ctrlmor.models import plate
@@ -28,7 +28,8 @@ def test_a_structure_takes_two_real_factorizations_in_either_form():
     )
     roms = [ctrlmor.reduce(model, band=BAND) for model in (sys, first_order)]
     assert [rom.report.factorizations for rom in roms] == [2, 2]
+    poles = roms[0].poles()
+    points = 1j * np.sort(poles.imag[poles.imag > 0])[[0, 3]]  # the first resonance is the highest
+    G = response(sys, points)
     for rom in roms:
-        s = 1j * rom.poles().imag.max()
-        G = sys.Cp @ sla.splu(sp.csc_array(s * s * sys.M + s * sys.D + sys.K)).solve(sys.B + 0j)
-        assert rom(s) == pytest.approx(G, abs=1e-2 * abs(G).max())
+        assert peak(G - response(rom, points)) <= rom.report.certified_error * peak(G)

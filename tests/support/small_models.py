@@ -49,7 +49,8 @@ def precise_response(system, points):
             rows = list(zip(system.num, system.den, strict=True))
             values = [[[_fraction(*pair, x) for pair in zip(*row, strict=True)] for row in rows] for x in points]
         else:
-            products = [[mp.fprod(x - root for root in roots) for roots in (system.zeros, system.poles)] for x in points]
+            roots = system.zeros, system.poles
+            products = [[mp.fprod(x - root for root in group) for group in roots] for x in points]
             values = [[[system.gain * top / bottom]] for top, bottom in products]
         return np.array(values, complex)
 
