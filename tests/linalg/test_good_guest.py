@@ -94,7 +94,7 @@ def test_limits_of_control_groups(tmp_path, groups, files, free):
 
 
 def test_an_unstable_gramian_raises_without_a_warning(recwarn):
-    with pytest.raises(np.linalg.LinAlgError, match="not stable"):
+    with pytest.raises(np.linalg.LinAlgError, match="unstable"):
         gramian_factor(np.diag([1.0, -1.0]), np.ones((2, 1)))
     assert not recwarn
 
