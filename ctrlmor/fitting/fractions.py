@@ -7,6 +7,7 @@ the pairs, and the states of a realization follow the same order.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from .samples import Samples
 LEAST_DAMPING = 1e-12
 # A pole this far above the highest frequency acts as a constant or as a multiple of s.
 _FARTHEST = 1e6
+_CACHED_TERMS = 8192  # complex numbers, of which several arrays fit into a processor's second cache
 
 
 def state_count(poles: Array) -> int:
@@ -42,12 +44,22 @@ def basis(poles: Array, nu: Array, derivative: bool = False) -> Array:
 
     With `derivative`, the denominators are squared, which is the derivative by the pole.
     """
-    shifted, height = 1j * nu - poles.real[:, None], poles.imag[:, None]
-    inverse = 1 / ((shifted - 1j * height) * (shifted + 1j * height))
-    even, odd = shifted * inverse, -height * inverse
-    if derivative:
-        even, odd = even**2 - odd**2, 2 * even * odd
-    return np.concatenate([even, odd[poles.imag != 0]]).T
+    paired, height = poles.imag != 0, poles.imag[:, None]
+    functions = np.empty((state_count(poles), len(nu)), complex)
+    for part in _parts(len(nu), len(poles)):
+        shifted = 1j * nu[part] - poles.real[:, None]
+        inverse = 1 / ((shifted - 1j * height) * (shifted + 1j * height))
+        even, odd = shifted * inverse, -height * inverse
+        if derivative:
+            even, odd = even**2 - odd**2, 2 * even * odd
+        functions[: len(poles), part], functions[len(poles) :, part] = even, odd[paired]
+    return functions.T
+
+
+def _parts(frequencies: int, poles: int) -> Iterator[slice]:
+    """The frequencies in runs whose terms stay in the cache."""
+    step = 1 + _CACHED_TERMS // max(poles, 1)
+    return (slice(start, start + step) for start in range(0, frequencies, step))
 
 
 class Product:
@@ -95,7 +107,10 @@ class Fractions:
 
     def __call__(self, nu: Array) -> Array:
         coordinates = to_real(self.poles, self.residues).reshape(-1, self.D.size)
-        return (basis(self.poles, nu) @ coordinates).reshape(-1, *self.D.shape) + self.D
+        values = np.empty((len(nu), self.D.size), complex)
+        for part in _parts(len(nu), len(self.poles)):
+            values[part] = basis(self.poles, nu[part]) @ coordinates
+        return values.reshape(-1, *self.D.shape) + self.D
 
     @property
     def parameters(self) -> int:
