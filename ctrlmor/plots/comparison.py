@@ -28,7 +28,7 @@ def legend_names(systems: Sequence[MatrixSystem]) -> list[str]:
     """The names for a legend, with suffixes such as $reduced as plain words, and the size of each model."""
     names = []
     for system in systems:
-        name = re.sub(r"\$(reduced|indexed|sampled|copy|converted|split)\b", r", \1", system.name)
+        name = re.sub(r"\$(reduced|indexed|sampled|copy|converted|split|fitted)\b", r", \1", system.name)
         if isinstance(system, SplitSystem):
             names.append(f"{name} ({len(system.shifts)} shifts, {system.nstates} states)")
         else:
