@@ -10,12 +10,12 @@ import numpy as np
 
 from ..linalg.matrices import Array
 from ..systems.axis import pole_range
+from ..systems.descriptor import DescriptorSystem
 from ..systems.realization import Realization
 from .canvas import FULL_STYLE, axes_grid, finished, plain
 from .units import frequency_axis, gain_axis, gain_values, phase_label, phase_values
 
 _MOST_CHANNELS = 4
-_SAMPLES = 1500
 _POLE_MARKERS = "+1234"  # strokes only, since a ring is the sign of a zero
 
 
@@ -80,32 +80,16 @@ def plot_poles(poles: Sequence[Array], names: Sequence[str], discrete: bool, ax:
     return finished(axes, lines, names)
 
 
-def _step_times(model: Realization, dt: Any) -> Array:
-    """Long enough for the slowest pole to settle, or for 25 of its swings."""
-    poles = model.poles
-    rates = np.log(poles[abs(poles) > 1e-3]) / dt if dt else poles
-    rates = rates[abs(rates) > 1e-7 * abs(rates).max(initial=0)]
-    end = (
-        np.max(np.minimum(6 / np.maximum(abs(rates.real), 1e-9 * abs(rates)), 150 / abs(rates)), initial=0)
-        or 1.0
-    )
-    return (
-        np.arange(int(np.clip(end / dt, 10, 20 * _SAMPLES))) * float(dt)
-        if dt
-        else np.linspace(0, end, _SAMPLES)
-    )
-
-
 def plot_steps(
     models: Sequence[Realization], dt: Any, names: Sequence[str], labels: tuple[list[str], list[str]], ax: Any
 ) -> ct.ControlPlot:
     outputs, inputs = (names_[:_MOST_CHANNELS] for names_ in labels)
     p, m = len(outputs), len(inputs)
-    axes, times, lines = axes_grid(ax, p, m), _step_times(models[0], dt), []
-    systems = [
-        ct.ss(M.A, M.B[:, :m], M.C[:p], M.D[:p, :m], dt or 0, remove_useless_states=False) for M in models
-    ]
-    responses = [ct.step_response(system, times, squeeze=False).outputs for system in systems]
+    axes, lines = axes_grid(ax, p, m), []
+    full, *reduced = (DescriptorSystem(M.A, M.B[:, :m], M.C[:p], M.D[:p, :m], dt=dt or 0) for M in models)
+    step = full.step_response(squeeze=False)
+    times = step.time
+    responses = [step.outputs, *(rom.step_response(times, squeeze=False).outputs for rom in reduced)]
     for (i, j), cell in np.ndenumerate(axes):
         drawn = {"drawstyle": "steps-post"} if dt else {}
         lines += [cell.plot(times, y[i, j], **_style(k), **drawn)[0] for k, y in enumerate(responses)]

@@ -79,3 +79,10 @@ def test_notebook_report_escapes_names(models):
     table = models[1].report._repr_html_()
     assert "<b>" not in table
     assert AWKWARD in html.unescape(re.sub("<[^>]*>", "", table))
+
+
+def test_step_plot_outlasts_a_transport_delay():
+    n = 60  # equal lags in a row, whose delay is n times what their poles suggest
+    line = ct.ss(np.eye(n, k=-1) - np.eye(n), np.eye(n, 1), np.eye(1, n, n - 1), 0)
+    for curve in ctrlmor.compare(line, ctrlmor.reduce(line)).plot("step").lines[0, 0]:
+        assert curve.get_ydata()[-1] == pytest.approx(1, abs=0.01)
