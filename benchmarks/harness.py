@@ -42,8 +42,8 @@ def isolated(function, *arguments):
 
 def benchmark_file(name):
     """The path of a public benchmark model, or None."""
-    path = Path(os.environ.get("CTRLMOR_BENCHMARKS", "."), f"{name}.mat")
-    return path if path.is_file() else None
+    folder = os.environ.get("CTRLMOR_BENCHMARKS")
+    return next(Path(folder).rglob(f"{name}.mat"), None) if folder else None
 
 
 def model(name, *arguments):

@@ -23,6 +23,7 @@ import ctrlmor
 # Model, order, method, and the decades of the error grid.
 ROWS = [
     (("rail_5177",), 20, "balanced", (-7, 3)),
+    (("anemometer",), 15, "balanced", (-1, 8)),
     (("heat", 200, 2), 12, "balanced", (-1, 7)),
     (("heat", 200, 2, 20), 12, "balanced", (-1, 7)),
     (("heat", 25, 3), 12, "balanced", (-1, 6)),
@@ -34,10 +35,12 @@ ROWS = [
 
 def run_ours(spec, order, method):
     sys = model(*spec)
-    rom, seconds = best_of(3, ctrlmor.reduce, sys, order, method=method, check=False)
-    memory = peak_memory()
-    checked = best_of(3, ctrlmor.reduce, sys, order, method=method)[1]
-    return (rom.A, rom.B, rom.C, np.eye(order)), seconds, rom.report.factorizations, memory, checked
+    rom, seconds = best_of(3, ctrlmor.reduce, sys, order, method=method)
+    return (rom.A, rom.B, rom.C, np.eye(order)), seconds, rom.report.factorizations, peak_memory()
+
+
+def run_splu(spec):
+    return best_of(3, sla.splu, sp.csc_array(model(*spec).A))[1]
 
 
 def run_pymor(spec, order, method, tuned):
@@ -84,7 +87,7 @@ def rows():
             continue
         omega, norm = np.logspace(*decades, 64), "H2" if method == "irka" else "H∞"
         G = isolated(full_response, spec, omega)
-        *ours, checked = isolated(run_ours, spec, order, method)
+        ours = isolated(run_ours, spec, order, method)
         runs = {"ctrlmor": ours}
         if spec[0] == "random_dense":
             runs["`control.balred`"] = isolated(run_balred, spec, order)
@@ -92,14 +95,15 @@ def rows():
             runs["pyMOR"], runs["pyMOR, tuned"] = (
                 isolated(run_pymor, spec, order, method, t) for t in (False, True)
             )
+        own_cost = "" if spec[0] == "random_dense" else f"{ours[1] / isolated(run_splu, spec):.0f} × one `splu`"
         for tool, (matrices, seconds, factorizations, memory) in runs.items():
             error = relative_error(G, response(*matrices, omega), omega, norm)
             first = tool == "ctrlmor"
             yield (
                 f"{label(*spec)}, {method}, {order}" if first else "",
                 tool,
-                f"{seconds:.3g}" + f" ({checked:.3g})" * first,
-                "" if first else f"{seconds / ours[1]:.0f}×",
+                f"{seconds:.3g}",
+                own_cost if first else f"{seconds / ours[1]:.0f} × ctrlmor",
                 factorizations,
                 f"{memory:.2f}",
                 f"{error:.3e} {norm}",
@@ -107,13 +111,4 @@ def rows():
 
 
 def main():
-    header = [
-        "Model, method, order",
-        "Tool",
-        "Seconds (with check)",
-        "Ratio",
-        "Factorizations",
-        "GB",
-        "Error",
-    ]
-    table(header, rows())
+    table(["Model, method, order", "Tool", "Seconds", "Time as a multiple", "Factorizations", "GB", "Error"], rows())

@@ -1,6 +1,6 @@
 """Time ctrlmor and its peers, and print the tables of docs/performance.md.
 
-Usage: python benchmarks/run.py [scale] [peers] [many_terminals] [matrix_market]
+Usage: python benchmarks/run.py [scale] [peers] [small] [one_point] [many_terminals] [matrix_market]
 
 It needs `pip install ".[benchmarks]"`. Rows on public models need CTRLMOR_BENCHMARKS to name their folder.
 """
@@ -10,7 +10,7 @@ import sys
 
 from harness import isolated
 
-PARTS = ("scale", "peers", "many_terminals", "matrix_market")
+PARTS = ("scale", "peers", "small", "one_point", "many_terminals", "matrix_market")
 
 
 def run(part):

@@ -1,97 +1,94 @@
-"""Large models against the cost of a factorization, and small ones against python-control."""
+"""The default call on large models, against the cost of one factorization and against SciPy's modes."""
 
-import warnings
-
-import control as ct
+import numpy as np
+import rslab
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
-from harness import benchmark_file, best_of, isolated, model, peak_memory, table, timed
+from harness import SYMMETRIC, best_of, isolated, label, model, peak_memory, table
 
 import ctrlmor
-from ctrlmor.linalg.shifted import ShiftedSolver
 
-SMALL = {"build": 10, "CDplayer": 12, "iss": 20, "beam": 14, "heat-cont": 5, "pde": 4}
-
-
-def reduce_heat(k):
-    rom, seconds = timed(ctrlmor.reduce, model("heat", k, 2), 12, check=False)
-    return seconds, rom.report.factorizations, peak_memory()
+UP_TO_3_KHZ = {"band": (0, 2 * np.pi * 3000)}
+MODES = 22  # that a modal analysis of the plate would ask for, to cover the band with room to spare
 
 
-def factor_heat(k):
-    return timed(sla.splu, model("heat", k, 2).A)[1]
+def stiffness(sys):
+    return sp.csc_array(sys.K if hasattr(sys, "K") else -sys.A)
 
 
-def growth():
-    for k in (317, 563, 1000):
-        (seconds, count, memory), peer = isolated(reduce_heat, k), isolated(factor_heat, k)
-        yield (
-            f"`heat({k}, 2)`",
-            k * k,
-            f"{seconds:.3g}",
-            count,
-            f"{memory:.2f}",
-            f"{peer:.3g}",
-            f"{seconds / peer:.2f}",
-        )
+def ldlt(sys):
+    rslab.ldlt(stiffness(sys))
 
 
-def one_point():
-    warnings.simplefilter("ignore", ctrlmor.ReductionWarning)  # two-sided models may be unstable
-    sys, point, order = model("heat", 300, 2), 100.0, 20
-
-    def bare(factor):
-        solve = factor()
-        for step in range(2 * order // sys.ninputs):
-            solve(sys.B, step % 2 == 1)
-
-    def ours():
-        solver = ShiftedSolver([-sys.A, sys.E])
-        return lambda rhs, adjoint: solver.solve(point, rhs, adjoint)
-
-    def superlu():
-        lu = sla.splu(sp.csc_array(point * sys.E - sys.A))
-        return lambda rhs, adjoint: lu.solve(rhs, "T" if adjoint else "N")
-
-    floors = [best_of(3, bare, factor)[1] for factor in (ours, superlu)]
-    for method, points in (("krylov", point), ("lanczos", point), ("krylov", "icop")):
-        rom, seconds = best_of(3, ctrlmor.reduce, sys, order, method=method, points=points, check=False)
-        ratios = (f"{seconds / floor:.2f}" for floor in floors)
-        yield f"`{method}`, `points={points!r}`", f"{seconds:.3g}", rom.report.factorizations, *ratios
+def splu(sys):
+    sla.splu(stiffness(sys))
 
 
-def membrane():
-    sys = model("membrane", 400)
-    rom, seconds = timed(ctrlmor.reduce, sys, tol=1e-3, band=(0, 15))
-    report, memory = rom.report, peak_memory()
-    peer = timed(sla.splu, sp.csc_array(sys.K + 10j * sys.D - 100 * sys.M))[1]
-    return (
-        report.order,
-        f"{report.error:.2e}",
-        f"{seconds:.3g}",
-        report.factorizations,
-        f"{memory:.2f}",
-        f"{seconds / peer:.1f}",
-    )
+def eigsh(sys):
+    lu = sla.splu(stiffness(sys), diag_pivot_thresh=0.0, **SYMMETRIC)
+    sla.eigsh(sys.K, MODES, sys.M, sigma=0, OPinv=sla.LinearOperator(sys.K.shape, lu.solve))
 
 
-def small():
-    for name, order in SMALL.items():
-        if benchmark_file(name):
-            sys = model(name).to_ss()
-            seconds = best_of(5, ctrlmor.reduce, sys, order)[1]
-            peer = best_of(5, lambda G, r: ct.linfnorm(G - ct.balred(G, r)), sys, order)[1]
-            yield name, sys.nstates, f"{1e3 * seconds:.0f}", f"{1e3 * peer:.0f}", f"{seconds / peer:.2f}"
+PEERS = {ldlt: "one LDLᵀ", splu: "one `splu`", eigsh: f"`eigsh`, {MODES} modes"}
+
+# Model, options, repeats and peers.
+ROWS = [
+    (("plate", 80, 40, 4), UP_TO_3_KHZ, 3, (ldlt, eigsh)),
+    (("plate", 160, 80, 8), UP_TO_3_KHZ, 1, (ldlt,)),
+    (("membrane", 400), {"band": (0, 15)}, 3, (ldlt,)),
+    (("heat", 40, 3), {}, 3, (ldlt,)),
+    (("heat", 317, 2), {}, 3, (ldlt, splu)),
+    (("heat", 1000, 2), {}, 1, (ldlt, splu)),
+]
+
+
+def run_ours(spec, options, repeats):
+    rom, seconds = best_of(repeats, ctrlmor.reduce, model(*spec), **options)
+    report = rom.report
+    return seconds, f"{report.original_order} → {report.order}", report.factorizations, peak_memory()
+
+
+def run_peer(peer, spec, repeats):
+    return best_of(repeats, peer, model(*spec))[1]
+
+
+def large_models():
+    for spec, options, repeats, peers in ROWS:
+        seconds, states, factorizations, memory = isolated(run_ours, spec, options, repeats)
+        times = {PEERS[peer]: isolated(run_peer, peer, spec, repeats) for peer in peers}
+        ratios = "; ".join(f"{seconds / theirs:.2g} × {name}" for name, theirs in times.items())
+        yield label(*spec), states, f"{seconds:.3g}", factorizations, f"{memory:.2f}", ratios
+
+
+def in_first_order_form(sys):
+    identity = sp.eye_array(sys.M.shape[0])
+    A, E = sp.block_array([[None, identity], [-sys.K, -sys.D]]), sp.block_diag([identity, sys.M])
+    return ctrlmor.dss(A, np.vstack([0 * sys.B, sys.B]), np.hstack([sys.Cp, 0 * sys.Cp]), E=E)
+
+
+def with_point_ports(sys, count):
+    nodes = np.random.default_rng(0).choice(sys.nstates, count, replace=False)
+    B = sp.eye_array(sys.nstates, format="csc")[:, nodes].toarray()
+    return ctrlmor.dss(sys.A, B, B.T)
+
+
+def variants():
+    plate, heat = model("plate", 40, 20, 2), model("heat", 200, 2)
+    pairs = {
+        "`plate(40, 20, 2)` in first-order form, against M, D and K": (
+            (in_first_order_form(plate), plate),
+            UP_TO_3_KHZ,
+        ),
+        "`heat(200, 2)` at `tol=1e-2` with 64 collocated ports, against 16": (
+            (with_point_ports(heat, 64), with_point_ports(heat, 16)),
+            {"tol": 1e-2},
+        ),
+    }
+    for name, (systems, options) in pairs.items():
+        first, second = (best_of(3, ctrlmor.reduce, sys, **options)[1] for sys in systems)
+        yield name, f"{first:.3g}, against {second:.3g}", f"{first / second:.2g}"
 
 
 def main():
-    table(["Model", "States", "Seconds", "Factorizations", "GB", "One `splu`, s", "Ratio"], growth())
-    table(
-        ["Method", "Seconds", "Factorizations", "Ratio to our solves", "Ratio to `splu` and its solves"],
-        one_point(),
-    )
-    table(
-        ["Order", "Error", "Seconds", "Factorizations", "GB", "Ratio to one complex `splu`"],
-        [isolated(membrane)],
-    )
-    table(["Model", "States", "ctrlmor, ms", "`balred` and `linfnorm`, ms", "Ratio"], small())
+    table(["Model", "States", "Seconds", "Factorizations", "GB", "Time as a multiple"], large_models())
+    table(["Work", "Seconds", "Ratio"], variants())
