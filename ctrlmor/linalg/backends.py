@@ -61,13 +61,18 @@ def dense_negatives(K: Array) -> int:
     return int(np.count_nonzero(la.eigvalsh_tridiagonal(D.diagonal().real, abs(D.diagonal(1))) < 0))
 
 
+def _require_full_pattern(K: Matrix) -> None:
+    """On a matrix that its zeros make singular, SuperLU can read out of bounds, and rslab prints a warning."""
+    if not K.diagonal().all() and sp.csgraph.structural_rank((K != 0).T) < K.shape[0]:
+        raise RuntimeError("structurally singular")
+
+
 def superlu(K: Matrix, **options: Any) -> Factors:
     # SuperLU knows its fill only afterwards; this is the fill of a planar mesh, and 3-D ones have more.
     require_memory(K.nnz * np.log2(K.shape[0] + 1) * K.dtype.itemsize, "The sparse factorization", _WAY_OUT)
     K = K.copy()
     K.eliminate_zeros()
-    if sp.csgraph.structural_rank(K.T) < K.shape[0]:  # SuperLU can read out of bounds on these
-        raise RuntimeError("structurally singular")
+    _require_full_pattern(K)
     lu = sla.splu(K, **options)
     size = lu.nnz * (K.dtype.itemsize + 4)
 
@@ -100,6 +105,7 @@ class Rslab:
         self._entries: Any = slice(None)
 
     def _analyse(self, K: Matrix) -> None:
+        _require_full_pattern(K)
         n = K.shape[0]
         if self._symmetric:
             self._entries = np.flatnonzero(K.indices >= np.repeat(np.arange(n), np.diff(K.indptr)))

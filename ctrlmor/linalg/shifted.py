@@ -65,7 +65,7 @@ class ShiftedSolver:
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ShiftedSolver, (self.coefficients, self._user)
+        return type(self), (self.coefficients, self._user)
 
     @property
     def factorizations(self) -> int:

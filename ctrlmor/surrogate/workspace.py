@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from ..krylov.condensed import condensed
 from ..krylov.infinity import has_singular_mass
 from ..krylov.pencil import Pencil, first_order
+from ..linalg.bordered import BorderedSolver
 from ..linalg.matrices import Array, dense
 from ..linalg.parallel import Workers
 from ..linalg.scales import frequency_scales, lowest_regular_point
@@ -65,7 +66,7 @@ class Workspace(ABC):
             self.order <= DENSE_FROM or not sp.issparse(form.coefficients[0])
         )
         self.form = sparsified(form) if self.order > SPARSE_FROM else form
-        self.solver = ShiftedSolver(self.form.coefficients, solver)
+        self.solver = BorderedSolver(self.form.coefficients, solver)
         self.workers, self.progress = workers or Workers(), progress or Progress()
         self.is_sparse = sp.issparse(self.form.coefficients[0])
         # Only a dense decomposition separates the finite from the infinite poles of a first-order model exactly.
