@@ -85,12 +85,15 @@ class BoundedSurrogate(KrylovSurrogate):
             vectors[:, massless] = block.solve(0.0, ports[massless], transposed).T
             self._galerkin.extend(vectors)
 
+    def _new_bound(self) -> ResidualBound:
+        return ResidualBound(self.pencil, self.snapshot, self._energy)
+
     @property
     def residuals(self) -> ResidualBound:
         snapshot = self.snapshot
         if self._residuals is None or self._residuals[0] is not snapshot:
             self._residuals = None  # its vectors are large
-            bound = ResidualBound(self.pencil, snapshot, self._energy)
+            bound = self._new_bound()
             bound.search(self._rank + 1)
             self._residuals = snapshot, bound
         return self._residuals[1]

@@ -20,6 +20,7 @@ from .snapshot import Snapshot
 _SHARE_SEEN = 0.75  # of the bound's peak that the grid is sure to show
 _WITNESSES, _CAUTION = 8, 20.0  # eight random sums all fall twenty times short with a probability of 4e-10
 _INDEPENDENT = 1e-13  # eigenvalues of a Gram matrix below this share of the largest are rounding
+_TOGETHER = 8.0  # directions add up, so one matters even this far below a level
 _MINOR = 0.15  # what lies outside the space need not be smaller than this share of what lies inside
 
 
@@ -45,7 +46,7 @@ class ResidualBound:
     def __init__(self, pencil: Pencil, snapshot: Snapshot, energy: Energy) -> None:
         self._pencil, self._snapshot, self._energy = pencil, snapshot, energy
         self._rng = np.random.default_rng(0)
-        self.nu = _grid(snapshot.poles, energy, snapshot.axis.band)
+        self.nu = _grid(self._poles(), energy, snapshot.axis.band)
         self._s = 1j * self.nu
         self._weight = energy.weight(self.nu)
         self._sides = [self._side(transposed) for transposed in (False, True)[: 2 - _is_collocated(pencil)]]
@@ -53,10 +54,17 @@ class ResidualBound:
         self._directions, self._solutions = np.zeros((n, 0)), np.zeros((n, 0))  # R and W⁻¹R, with RᵀW⁻¹R = I
         self._scales = [np.sqrt(self._weight) / size for size in self._port_sizes()]
 
+    def _poles(self) -> Array:
+        """Of the product of the two residuals."""
+        return np.tile(effective_poles(self._snapshot.poles), 2)
+
+    def _states(self, transposed: bool) -> Array:
+        return self._snapshot.states(self._s, transposed)
+
     def _side(self, transposed: bool) -> _Side:
         full = self._pencil.model
         ports = [dense(C.T) for C in full.outputs] if transposed else [dense(full.B)]
-        states = np.ascontiguousarray(self._snapshot.states(self._s, transposed))
+        states = np.ascontiguousarray(self._states(transposed))
         inside = np.zeros((*states.shape[1:], 0), complex)
         return _Side(ports, self._pencil.coefficients(transposed), states, inside, np.zeros(len(self.nu)))
 
@@ -71,7 +79,11 @@ class ResidualBound:
 
     @property
     def values(self) -> Array:
-        return self._weight * self._sides[0].sizes * self._sides[-1].sizes / _SHARE_SEEN
+        return self._bound([side.sizes for side in self._sides]) / _SHARE_SEEN
+
+    def _bound(self, sizes: list[Array]) -> Array:
+        """From the norms of the residuals of each side."""
+        return self._weight * sizes[0] * sizes[-1]
 
     @property
     def rank(self) -> int:
@@ -83,9 +95,7 @@ class ResidualBound:
         for _ in range(2):
             sums -= self._directions @ (self._solutions.T @ sums)
         solutions = self._solve(sums)
-        energies, rotation = np.linalg.eigh(sums.T @ solutions)
-        new = energies > _INDEPENDENT * max(energies[-1], _INDEPENDENT * self._largest() ** 2)
-        rotation = rotation[:, new] / np.sqrt(energies[new])
+        energies, rotation = orthonormalising(sums.T @ solutions, self._largest() ** 2)
         self._directions = np.hstack([self._directions, sums @ rotation])
         self._solutions = np.hstack([self._solutions, solutions := solutions @ rotation])
         self._measure(solutions)
@@ -106,7 +116,7 @@ class ResidualBound:
             np.hypot(side.sizes, outside / scale)
             for side, scale in zip(self._sides, self._scales, strict=True)
         ]
-        return float(np.max(self._weight * totals[0] * totals[-1]) / _SHARE_SEEN)
+        return float(self._bound(totals).max() / _SHARE_SEEN)
 
     def _largest(self) -> float:
         return max(
@@ -132,11 +142,15 @@ class ResidualBound:
                 total += M @ power.sum(axis=1).real.T
             pending = pending + side.real_states @ powers.conj().reshape(terms * count, -1).view(float).T
             if not shared or side is self._sides[-1]:  # sides with the same matrices share their products
-                vectors = np.split(self._snapshot.combine(pending), terms)
+                vectors = np.split(self._combine(pending), terms)
                 for M, rows in zip(side.coefficients, vectors, strict=True):
                     total -= M @ rows.T
                 pending = 0.0
         return total
+
+    def _combine(self, coordinates: Array) -> Array:
+        """The vectors that the coefficients multiply, from their coordinates, a block of columns for each."""
+        return self._snapshot.combine(coordinates)
 
     def _measure(self, solutions: Array) -> None:
         """Extend each side's coordinates by those along new directions."""
@@ -154,7 +168,8 @@ class ResidualBound:
 
     def worst_directions(self, level: float, most: int) -> Array:
         """Residual vectors, as columns, that by themselves keep the bound above this level."""
-        chosen = self.values >= min(level, self.values.max())
+        share = min(level / self.values.max(), 1.0)
+        chosen = self.values >= share * self.values.max()
         rows = []
         for side, other in zip(self._sides, self._sides[::-1], strict=True):
             scale = np.sqrt(self._weight * other.sizes / np.maximum(side.sizes, TINY))
@@ -162,8 +177,18 @@ class ResidualBound:
         flat = np.vstack([block.reshape(-1, self.rank) for block in rows])
         rotation = np.linalg.eigh((flat.conj().T @ flat).real)[1][:, ::-1]
         reach = np.max([np.sum(abs(block @ rotation) ** 2, axis=1).max(axis=0) for block in rows], axis=0)
-        count = int(np.clip(np.count_nonzero(reach > min(level, reach.max()) / 4), 1, most))
+        count = int(np.clip(np.count_nonzero(reach > share * reach.max() / _TOGETHER), 1, most))
         return self._directions @ rotation[:, np.argsort(-reach)[:count]]
+
+
+def orthonormalising(gram: Array, known: float = 0.0) -> tuple[Array, Array]:
+    """The eigenvalues of a Gram matrix, and the map of its vectors to orthonormal ones.
+
+    `known` is the squared size of what was removed from the vectors, whose rounding they still hold.
+    """
+    energies, rotation = np.linalg.eigh(gram)
+    new = energies > _INDEPENDENT * max(energies[-1], _INDEPENDENT * known)
+    return energies, rotation[:, new] / np.sqrt(energies[new])
 
 
 def _is_collocated(pencil: Pencil) -> bool:
@@ -175,9 +200,9 @@ def _is_collocated(pencil: Pencil) -> bool:
 
 
 def _grid(poles: Array, energy: Energy, band: Band | None) -> Array:
-    """Each residual has the given poles. A weight may be infinite at zero, which is only approached."""
+    """The weight adds poles of its own. It may be infinite at zero, which is only approached."""
     extra = [pole for pole in energy.weight_poles if pole or (band is not None and band[0] > 0)]
-    nu = resolving_grid(np.append(np.tile(effective_poles(poles), 2), extra), band, _SHARE_SEEN)
+    nu = resolving_grid(np.append(poles, extra), band, _SHARE_SEEN)
     if energy.weight_poles and nu[0] == 0:
         nu[0] = 1e-3 * min(nu[1], abs(poles).min())
     return nu

@@ -186,11 +186,17 @@ class ModalSnapshot(Snapshot):
     def inner(self, columns: Array) -> Array:
         return self._modes.T @ super().inner(columns)
 
-    def states(self, points: Array, transposed: bool) -> Array:
+    def states(self, points: Array, transposed: bool, damping: Array | float = 0.0) -> Array:
+        """`damping` is added to that of each mode."""
         model = self.model
         ports = [C.T[:, None, :] for C in model.outputs] if transposed else [model.B[:, None, :]]
-        modes = polynomial_at([M.diagonal()[:, None] for M in model.coefficients], points)
-        return polynomial_at(ports, points[:, None]) * (1 / modes)[:, :, None]
+        return polynomial_at(ports, points[:, None]) * (1 / self.stiffnesses(points, damping))[:, :, None]
+
+    def stiffnesses(self, points: Array, damping: Array | float = 0.0) -> Array:
+        """The diagonal of P(s), as (modes, points)."""
+        terms = [M.diagonal() for M in self.model.coefficients]
+        terms[1] = terms[1] + damping
+        return polynomial_at([term[:, None] for term in terms], points)
 
     @cached_property
     def parts(self) -> Decomposition:

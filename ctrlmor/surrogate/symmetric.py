@@ -17,6 +17,8 @@ from ..linalg.basis import Basis
 from ..linalg.matrices import Array
 from ..systems.axis import beside_axis, is_bounded
 from .bounded import BoundedSurrogate
+from .damped import DampedResidualBound
+from .residual import ResidualBound
 from .snapshot import ModalSnapshot, Snapshot
 
 
@@ -43,6 +45,13 @@ class SymmetricSurrogate(BoundedSurrogate):
         if self._energy.shift is None:
             return super()._new_snapshot()
         return ModalSnapshot(self._galerkin, self._setting, self._energy.shift)
+
+    def _new_bound(self) -> ResidualBound:
+        """A bounded band ends up with all its modes resolved, and then needs no damped trial solutions."""
+        snapshot = self.snapshot
+        if isinstance(snapshot, ModalSnapshot) and snapshot.model.degree > 1 and not is_bounded(self.band):
+            return DampedResidualBound(self.pencil, snapshot, self._energy, self._width + 1)
+        return super()._new_bound()
 
     def _start(self, point: float) -> None:
         self._point: complex = point
