@@ -7,10 +7,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse.linalg as sla
 
 from ..errors import SingularPointError
-from ..linalg.matrices import Array, dense, is_diagonal, polynomial_at, scaled
+from ..linalg.matrices import Array, dense, polynomial_at
 from .pencil import Pencil
 
 _STRIDE = 30.0
@@ -23,26 +22,6 @@ class Asymptote(NamedTuple):
     point: float
     degree: int
     certain: bool
-
-
-def has_singular_mass(pencil: Pencil) -> bool:
-    """Whether the leading coefficient is singular. A mass matrix is cleared without being factored."""
-    E = pencil.model.coefficients[-1]
-    n, diagonal = E.shape[0], E.diagonal()
-    if not (abs(E) @ np.ones(n)).all() or is_diagonal(E):
-        return not diagonal.all()
-    if diagonal.all():
-        # No iteration can recover the part of a random vector that lies in a null space.
-        x, E = np.random.default_rng(0).standard_normal(n), scaled(E, 1 / diagonal)
-        with np.errstate(all="ignore"):
-            if abs(sla.bicgstab(E, E @ x, rtol=1e-11, maxiter=40)[0] - x).max() < 1e-7:
-                return False
-    try:
-        pencil.solver.solve(np.inf, np.ones((n, 1)))
-    except SingularPointError:
-        return True
-    pencil.solver.release(np.inf)
-    return False
 
 
 def asymptote(pencil: Pencil, fastest: float) -> Asymptote:

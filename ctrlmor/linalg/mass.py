@@ -20,17 +20,26 @@ def algebraic_rows(E: Matrix) -> Array:
     return abs(E) @ np.ones(E.shape[1]) == 0
 
 
-def is_invertible(E: Matrix) -> bool:
-    """Whether E is invertible. A diagonal or a finite-element mass matrix is not factored for this."""
+def is_invertible(E: Matrix, like: ShiftedSolver | None = None) -> bool:
+    """Whether E is invertible. A diagonal or a finite-element mass matrix is not factored for this.
+
+    A factorization is counted with those of the solver `like`.
+    """
     if algebraic_rows(E).any():
         return False
     if is_diagonal(E) or (sp.issparse(E) and E.diagonal().all() and _iteration_inverts(E)):
         return True
     try:
-        ShiftedSolver([E]).prepare(0.0)
+        ShiftedSolver([E], counted_with=like).prepare(0.0)
     except SingularPointError:
         return False
     return True
+
+
+def is_floating(E: Matrix, like: ShiftedSolver) -> bool:
+    """Whether a semidefinite E is singular even without its zero rows, as with capacitors that miss the ground."""
+    massive = ~algebraic_rows(E)
+    return not is_invertible(E if massive.all() else E[massive][:, massive], like)
 
 
 def _iteration_inverts(E: Matrix) -> bool:

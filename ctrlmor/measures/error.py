@@ -67,7 +67,7 @@ def counterpart(parts: Decomposition, model: Realization) -> Realization | None:
 
     Unstable poles that are near the original's, and as many, count with their difference on the axis.
     """
-    other = _decomposed_like(parts, model.untracked())
+    other = decomposed_like(parts, model.untracked())
     if other.kept.order != parts.kept.order or not _same_polynomial(parts, other):
         return None
     if other.hides_growth and not parts.hides_growth:  # a faint unstable pole is unstable all the same
@@ -79,7 +79,7 @@ def counterpart(parts: Decomposition, model: Realization) -> Realization | None:
     return other.stable + (other.kept - parts.kept)
 
 
-def _decomposed_like(parts: Decomposition, model: Realization) -> Decomposition:
+def decomposed_like(parts: Decomposition, model: Realization) -> Decomposition:
     """A reduced model has integrators wherever the original has them, however its own entries were rounded."""
     if not parts.integrators:
         return decompose(model)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..krylov.infinity import has_singular_mass
 from ..krylov.pencil import Pencil, first_order
+from ..linalg.mass import is_invertible
 from ..linalg.matrices import Array, dense
 from ..linalg.shifted import ShiftedSolver
 from ..systems.base import MatrixSystem
@@ -21,7 +21,7 @@ def _pencil(system: MatrixSystem, proper_for: str = "") -> Pencil:
     """The first-order pencil; that of the proper part if a purpose for it is named and E is singular."""
     form = system._form()
     pencil = Pencil(form, ShiftedSolver(form.coefficients))
-    if proper_for and form.size and has_singular_mass(pencil):
+    if proper_for and form.size and not is_invertible(form.coefficients[-1]):
         form = finite_part(system._dense(f"With a singular E, {proper_for}"))[0].as_polynomial()
         pencil = Pencil(form, ShiftedSolver(form.coefficients))
     return first_order(pencil)

@@ -14,6 +14,7 @@ import numpy as np
 from ..linalg.matrices import Array, adjoint, dense, gains
 from ..linalg.operators import Operator, survey
 from ..linalg.singular import Triplets, all_above, leading, most_vectors
+from ..measures.error import decomposed_like
 from ..measures.reach import accurate_up_to
 from ..measures.terminals import (
     Response,
@@ -213,8 +214,11 @@ class _Reduction:
         work, band, form = self._work, self._request.band, self._work.form
         core = attempt.inner.model.untracked() if attempt.inner else static(np.zeros((1, 1)), form.discrete)
         fastest = fastest_rate(form)
-        parts = decompose(core)
         unbounded = not is_bounded(band)
+        if unbounded and attempt.inner and self._current and not attempt.inner.stable:
+            parts = decomposed_like(self._current[1].surrogate(band).parts, core)
+        else:
+            parts = decompose(core)
         lost = attempt.inner is not None and attempt.inner.lost_stability
         if unbounded and (lost or (self._slow[1] and not parts.kept.order)):
             return replace(attempt, verification=Verification(np.inf, False))

@@ -124,7 +124,7 @@ class BoundedSurrogate(KrylovSurrogate):
             return None
         if self._proof is None or self._proof[0] is not self.snapshot:
             complete = self.size >= self.pencil.model.size
-            proved = 0.0 if complete else self.residuals.proved()
+            proved = 0.0 if complete else self.residuals.proved(self.noise)
             self._proof = self.snapshot, proved + self._galerkin.rounding * self.gain
         return self._proof[1]
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..krylov.pencil import Pencil
 from ..linalg.matrices import Array, gains
+from ..systems.axis import frequency_grid
 from .energy import Energy
 from .residual import ResidualBound, orthonormalising
 from .snapshot import ModalSnapshot
@@ -24,8 +25,8 @@ _WIDTH = 0.2  # of a resonance, as a share of the uncertainty of its frequency; 
 class DampedResidualBound(ResidualBound):
     """The residuals of damped trial solutions have a part within the basis too, which is known in closed form."""
 
-    def __init__(self, pencil: Pencil, snapshot: ModalSnapshot, energy: Energy, directions: int) -> None:
-        self._modal, self._count = snapshot, directions
+    def __init__(self, pencil: Pencil, snapshot: ModalSnapshot, energy: Energy) -> None:
+        self._modal = snapshot
         self._shift = energy.shift or 0.0
         stiffness, _, self._mass = (M.diagonal() for M in snapshot.model.coefficients)
         self._energies = stiffness + self._shift * self._mass  # vᵀWv of each mode
@@ -35,7 +36,7 @@ class DampedResidualBound(ResidualBound):
     def _damping(self) -> Array:
         """A Ritz vector v is a mode unless part of Mv lies outside WV. Those parts span few directions."""
         K, _, M = self._pencil.model.coefficients
-        mixes = self._rng.standard_normal((len(self._mass), self._count))
+        mixes = self._rng.standard_normal((len(self._mass), sum(self._modal.model.D.shape) + 1))
         within = (self._mass / self._energies)[:, None] * mixes
         mixed, inner = (rows.T for rows in np.split(self._modal.combine(np.hstack([mixes, within])), 2))
         outside = M @ (mixed - self._shift * inner) - K @ inner
@@ -71,3 +72,16 @@ class DampedResidualBound(ResidualBound):
     def _bound(self, sizes: list[Array]) -> Array:
         within, change = self._within
         return change + super()._bound([np.hypot(*pair) for pair in zip(sizes, within, strict=True)])
+
+
+class DampedResidualEstimate(DampedResidualBound):
+    """The same at the Ritz frequencies alone. That is enough to steer by, and a proof takes eight times as many."""
+
+    def _grid(self) -> Array:
+        nu = frequency_grid(1j * abs(self._modal.poles), self._modal.axis.band)
+        return nu[nu > 0]
+
+    def proved(self, negligible: float) -> float:
+        bound = DampedResidualBound(self._pencil, self._modal, self._energy)
+        bound.search(self.rank + 1)
+        return bound.proved(negligible)

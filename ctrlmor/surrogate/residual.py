@@ -13,7 +13,6 @@ import numpy as np
 from ..krylov.pencil import Pencil
 from ..linalg.matrices import TINY, Array, Matrix, dense, gains, is_zero, polynomial_at
 from ..measures.sampling import effective_poles, resolving_grid
-from ..systems.axis import Band
 from .energy import Energy
 from .snapshot import Snapshot
 
@@ -46,13 +45,22 @@ class ResidualBound:
     def __init__(self, pencil: Pencil, snapshot: Snapshot, energy: Energy) -> None:
         self._pencil, self._snapshot, self._energy = pencil, snapshot, energy
         self._rng = np.random.default_rng(0)
-        self.nu = _grid(self._poles(), energy, snapshot.axis.band)
+        self.nu = self._grid()
         self._s = 1j * self.nu
         self._weight = energy.weight(self.nu)
         self._sides = [self._side(transposed) for transposed in (False, True)[: 2 - _is_collocated(pencil)]]
         n = pencil.model.size
         self._directions, self._solutions = np.zeros((n, 0)), np.zeros((n, 0))  # R and W⁻¹R, with RᵀW⁻¹R = I
         self._scales = [np.sqrt(self._weight) / size for size in self._port_sizes()]
+
+    def _grid(self) -> Array:
+        """The weight adds poles of its own. It may be infinite at zero, which is only approached."""
+        band, poles, others = self._snapshot.axis.band, self._poles(), self._energy.weight_poles
+        extra = [pole for pole in others if pole or (band is not None and band[0] > 0)]
+        nu = resolving_grid(np.append(poles, extra), band, _SHARE_SEEN)
+        if others and nu[0] == 0:
+            nu[0] = 1e-3 * min(nu[1], abs(poles).min())
+        return nu
 
     def _poles(self) -> Array:
         """Of the product of the two residuals."""
@@ -101,22 +109,24 @@ class ResidualBound:
         self._measure(solutions)
         return float(np.sqrt(max(energies.mean(), 0.0)))
 
-    def proved(self) -> float:
-        """The bound at every frequency, including what lies outside the directions found."""
+    def proved(self, negligible: float) -> float:
+        """The bound at every frequency, including what lies outside the directions found.
+
+        More are sought until little lies outside. Rounding has every direction, so it is only bounded.
+        """
+        size, _, ports = self._sides[0].states.shape
+        possible = sum(len(side.coefficients) * size + len(side.ports) * ports for side in self._sides)
         count = _WITNESSES
         while True:
-            before = [side.sizes for side in self._sides]
-            outside = _CAUTION * self.search(count)
-            if outside <= _MINOR * self._largest() or self.rank >= self._pencil.model.size or not outside:
-                break
-            if all(side.sizes is size for side, size in zip(self._sides, before, strict=True)):
-                break  # only rounding is left
+            rank, outside = self.rank, _CAUTION * self.search(count)
+            totals = [
+                np.hypot(side.sizes, outside / scale)
+                for side, scale in zip(self._sides, self._scales, strict=True)
+            ]
+            bound = float(self._bound(totals).max() / _SHARE_SEEN)
+            if bound <= negligible or outside <= _MINOR * self._largest() or not rank < self.rank < possible:
+                return bound
             count = max(_WITNESSES, self.rank // 2)
-        totals = [
-            np.hypot(side.sizes, outside / scale)
-            for side, scale in zip(self._sides, self._scales, strict=True)
-        ]
-        return float(self._bound(totals).max() / _SHARE_SEEN)
 
     def _largest(self) -> float:
         return max(
@@ -197,12 +207,3 @@ def _is_collocated(pencil: Pencil) -> bool:
     return (
         all(pencil.hermitian) and not others and B.shape == C.shape[::-1] and is_zero(dense(B) - dense(C.T))
     )
-
-
-def _grid(poles: Array, energy: Energy, band: Band | None) -> Array:
-    """The weight adds poles of its own. It may be infinite at zero, which is only approached."""
-    extra = [pole for pole in energy.weight_poles if pole or (band is not None and band[0] > 0)]
-    nu = resolving_grid(np.append(poles, extra), band, _SHARE_SEEN)
-    if energy.weight_poles and nu[0] == 0:
-        nu[0] = 1e-3 * min(nu[1], abs(poles).min())
-    return nu

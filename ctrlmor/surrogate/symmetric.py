@@ -17,7 +17,7 @@ from ..linalg.basis import Basis
 from ..linalg.matrices import Array
 from ..systems.axis import beside_axis, is_bounded
 from .bounded import BoundedSurrogate
-from .damped import DampedResidualBound
+from .damped import DampedResidualEstimate
 from .residual import ResidualBound
 from .snapshot import ModalSnapshot, Snapshot
 
@@ -25,16 +25,16 @@ from .snapshot import ModalSnapshot, Snapshot
 def _extend_chain(pencil: Pencil, point: complex, start: Array, count: int, basis: Basis) -> None:
     """Block Arnoldi with P(point)⁻¹M, whose eigenvectors are the modes, for about `count` vectors."""
     mass, last = pencil.model.coefficients[-1], basis.size + count
-    block = pencil.solver.solve(point, start).T
-    while len(block := basis.add(block)) and basis.size < last:
-        block = pencil.solver.solve(point, mass @ block.T).T
+    with suppress(SingularPointError):  # the point was ours, and the next step chooses another
+        block = pencil.solver.solve(point, start).T
+        while len(block := basis.add(block)) and basis.size < last:
+            block = pencil.solver.solve(point, mass @ block.T).T
 
 
 def _new_chain(pencil: Pencil, point: complex, start: Array, count: int) -> Array:
     """The same from an empty basis, as a worker can. A complex vector counts as two."""
     basis = Basis(len(start), complex if point.imag else float)
-    with suppress(SingularPointError):
-        _extend_chain(pencil, point, start, count // (1 + bool(point.imag)), basis)
+    _extend_chain(pencil, point, start, count // (1 + bool(point.imag)), basis)
     return basis.rows()
 
 
@@ -50,7 +50,7 @@ class SymmetricSurrogate(BoundedSurrogate):
         """A bounded band ends up with all its modes resolved, and then needs no damped trial solutions."""
         snapshot = self.snapshot
         if isinstance(snapshot, ModalSnapshot) and snapshot.model.degree > 1 and not is_bounded(self.band):
-            return DampedResidualBound(self.pencil, snapshot, self._energy, self._width + 1)
+            return DampedResidualEstimate(self.pencil, snapshot, self._energy)
         return super()._new_bound()
 
     def _start(self, point: float) -> None:
@@ -80,9 +80,11 @@ class SymmetricSurrogate(BoundedSurrogate):
         if len(self._bounds) < 2:
             return np.inf
         size, bound = self._bounds[-1]
+        if bound <= level:  # the proof has missed it narrowly
+            return 0.0
         # A step that was only meant to finish is too short to show a rate.
         recent = [pair for pair in self._bounds[-3:-1] if pair[1] > 2 * bound]
-        if not (recent and level < bound):
+        if not recent:
             return np.inf
         earlier_size, earlier = recent[-1]
         return float((size - earlier_size) * np.log(bound / level) / np.log(earlier / bound))

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..krylov.condensed import condensed
-from ..krylov.infinity import has_singular_mass
 from ..krylov.pencil import Pencil, first_order
 from ..linalg.bordered import BorderedSolver
+from ..linalg.mass import is_floating, is_invertible
 from ..linalg.matrices import Array, dense
 from ..linalg.parallel import Workers
 from ..linalg.scales import frequency_scales, lowest_regular_point
@@ -151,15 +151,16 @@ class Workspace(ABC):
         largest = min(LARGEST_BASIS, self.order // 4) if self._can_be_dense else LARGEST_BASIS
         resources = Resources(self.workers, self.progress, largest)
         setting = Setting(band, frequency_scales(pencil.model.coefficients)[1], structure.regular_at_zero)
-        if structure.energy is not None and max(outputs, inputs) <= 4 * WIDEST_BLOCK:
+        energy = structure.energy if max(outputs, inputs) <= 4 * WIDEST_BLOCK else None
+        # No finite point gives the response of a floating mass at infinity, where its bound would stay large.
+        if energy is not None and (is_bounded(band) or not is_floating(pencil.model.coefficients[-1], self.solver)):
             setting = replace(setting, singular_mass=not pencil.model.coefficients[-1].diagonal().all())
             kind = SymmetricSurrogate if all(pencil.hermitian) else BoundedSurrogate
-            return kind(pencil, first, structure.solver, structure.energy, setting, resources)
+            return kind(pencil, first, structure.solver, energy, setting, resources)
         growing = [pole for pole in self.matrix_stability.growing if pole.imag >= 0 or self.form.is_complex]
         pencil = condensed(pencil.with_passive_signs().unskewed(first), structure.solver)
-        surrogate = SampledSurrogate(
-            pencil, first, replace(setting, singular_mass=has_singular_mass(pencil)), resources
-        )
+        setting = replace(setting, singular_mass=not is_invertible(pencil.model.coefficients[-1], self.solver))
+        surrogate = SampledSurrogate(pencil, first, setting, resources)
         if 0 < len(growing) <= _MOST_PROBED:
             surrogate.probe(growing)
         return surrogate

@@ -9,7 +9,13 @@ import scipy.linalg as la
 from scipy.sparse.csgraph import connected_components
 
 from ...linalg.matrices import EPS, TINY, Array, adjoint
-from ...linalg.schur import schur_eigenvalues, split_schur, stability_margin, triangular_form
+from ...linalg.schur import (
+    schur_eigenvalues,
+    split_schur,
+    stability_margin,
+    triangular_form,
+    uncoupled_blocks,
+)
 from ...systems.balancing import Balancing
 from ...systems.realization import Realization
 
@@ -57,7 +63,7 @@ def modes_of(model: Realization) -> list[Mode]:
     labels, noise = _clusters(model, poles, abs(overlap))
     real = not model.is_complex
     modes: list[Mode] = []
-    triangular = None
+    blocks = uncoupled_blocks(model.A)
     for label in range(labels.max() + 1):
         index = np.flatnonzero(labels == label)
         if real and np.all(poles[index].imag < 0):
@@ -67,12 +73,22 @@ def modes_of(model: Realization) -> list[Mode]:
             W = adjoint(left[:, index]) / overlap[index]
             modes.append(Mode(model, W, poles[index][None], right[:, index], paired))
             continue
-        T, Q = (triangular := triangular or triangular_form(model.A)) if paired else (model.A, None)
-        distance = abs(schur_eigenvalues(T)[:, None] - poles[index]).min(axis=1)
-        W, block, V = split_schur(T, distance <= np.sort(distance)[len(index) - 1])[0]
-        cluster = (W, block, V) if Q is None else (W @ adjoint(Q), block, Q @ V)
+        involved = right[:, index].any(axis=1)
+        states = np.sort(np.concatenate([block for block in blocks if involved[block].any()]))
+        cluster = _cluster(model.A, states, poles[index], paired)
         modes += [Mode(model, *piece, paired) for piece in _pieces(model, cluster, noise)]
     return modes
+
+
+def _cluster(A: Array, states: Array, poles: Array, paired: bool) -> Block:
+    """These poles of a Schur form, split off from the others of the uncoupled `states` that hold them."""
+    T = A[np.ix_(states, states)]
+    T, Q = triangular_form(T) if paired else (T, np.eye(len(T)))
+    distance = abs(schur_eigenvalues(T)[:, None] - poles).min(axis=1)
+    W, block, V = split_schur(T, distance <= np.sort(distance)[len(poles) - 1])[0]
+    left, right = np.zeros((len(W), len(A)), block.dtype), np.zeros((len(A), len(W)), block.dtype)
+    left[:, states], right[states] = W @ adjoint(Q), Q @ V
+    return left, block, right
 
 
 def assembled(model: Realization, modes: list[Mode]) -> Realization:

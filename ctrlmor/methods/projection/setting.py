@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...krylov.arnoldi import distinct_points
-from ...krylov.infinity import has_singular_mass
 from ...krylov.pencil import Pencil
+from ...linalg.mass import is_invertible
 from ...linalg.matrices import simplest
 from ...linalg.scales import frequency_scales
 from ...linalg.shifted import ShiftedSolver
@@ -57,7 +57,7 @@ def setting_for(work: Workspace, request: Request, points: Sequence[complex] | N
 
     A band makes the first needless. With the user's own points, unstable poles are matched like any other.
     """
-    split = not is_bounded(request.band) and has_singular_mass(work.pencil)
+    split = not (is_bounded(request.band) or is_invertible(work.form.coefficients[-1], work.solver))
     if points is None and not split:
         split = _has_poles_to_keep(work, request)
     if not split:

@@ -127,7 +127,7 @@ def test_stiff_finite_element_model(method):
 def test_rounding_in_the_full_model_does_not_grow_the_surrogate():
     report = ctrlmor.reduce(flexible_beam(300), 8).report
     assert report.factorizations <= 15
-    assert "rounding blurs" in str(report)
+    assert report.error == pytest.approx(ctrlmor.reduce(flexible_beam(30), 8).report.error, rel=0.05)
 
 
 def test_auto_says_when_the_form_is_costly():

@@ -190,8 +190,8 @@ def test_auto_compresses_only_where_that_meets_the_request():
     def outcome(sys, **request):
         return compressed(open_problem(ctrlmor.dss(sys.A, sys.B, sys.C), {}), Request(**request))
 
-    assert outcome(rc_grid(20, 1e5), tol=0.05).measurement.error <= 0.05
-    assert outcome(mixed(heat(25), 12, 12), tol=1e-3).candidate.details["terminals"] == heat(25).ninputs
+    assert outcome(rc_grid(20, 1e5), tol=0.05).error <= 0.05
+    assert outcome(mixed(heat(25), 12, 12), tol=1e-3).remarks.details["terminals"] == heat(25).ninputs
     assert ctrlmor.reduce(rc_grid(12, 1e5), tol=0.05).report.method == "svdmor"
     assert outcome(rc_grid(20, 100), tol=0.05) is None
     assert outcome(rc_grid(20, 1e5), tol=0.05, match_dc=True) is None
