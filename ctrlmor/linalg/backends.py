@@ -9,6 +9,7 @@ import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,7 @@ class Rslab:
         if analysis.factor_nnz > _HEAVY_FILL * n * (1 if self._symmetric else 2):
             dissected: Any = rslab.analyze(K, path=path, ordering="metis")
             analysis = min(analysis, dissected, key=lambda candidate: candidate.factor_nnz)
-        self._analysis = analysis
+        self._analysis, self._memory_plan = analysis, cache(analysis.memory_plan)
 
     def __call__(self, K: Matrix) -> Factors:
         Rslab._owner = Rslab._owner or os.getpid()
@@ -126,7 +127,7 @@ class Rslab:
                     require_memory(60 * K.nnz, "The analysis of the sparsity pattern", _WAY_OUT)
                     with leaving_only(200 * K.nnz):
                         self._analyse(K)
-            plan = self._analysis.memory_plan(K.dtype.name)
+            plan = self._memory_plan(K.dtype.name)
             size, peak = plan["factor_bytes"], plan["factor_peak_bytes"]
             require_memory(peak, "The sparse factorization", _WAY_OUT)
             with leaving_only(3 * peak):

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .matrices import TINY, Array, adjoint
 from .memory import require_memory
+from .threads import two_at_a_time
 
 DEFLATION = 1e-11  # a vector that shrinks by this much under orthogonalisation counts as dependent
+_PANEL = 16  # vectors that are orthogonalised one by one; against earlier ones they go together
+_MEMORY_BOUND = 8  # reading the basis takes as long as multiplying it by this many columns
+_WORTH_A_THREAD = 1e7  # multiplications; a thread takes a tenth of their time to start
+
+T = TypeVar("T")
 
 
 class Basis:
@@ -36,18 +43,34 @@ class Basis:
         parts = [chunk[max(first - rows.start, 0) :] for rows, chunk in self._filled() if rows.stop > first]
         return parts[0] if len(parts) == 1 else np.vstack([np.empty((0, self.length), self.dtype), *parts])
 
+    def _by_halves(self, function: Callable[[slice], T], columns: int) -> list[T]:
+        """The function of all coordinates or, for much work, of each half of them on its own core."""
+        if self.length * self.size * (columns + _MEMORY_BOUND) < _WORTH_A_THREAD:
+            return [function(slice(None))]
+        return two_at_a_time(function, [slice(self.length // 2), slice(self.length // 2, None)])
+
     def inner(self, columns: Array) -> Array:
         """Vᴴ columns."""
-        parts = [(chunk @ columns.conj()).conj() for _, chunk in self._filled()]
-        return np.vstack([np.empty((0, columns.shape[1])), *parts])
+
+        def product(half: slice) -> Array:
+            parts = [(chunk[:, half] @ columns[half].conj()).conj() for _, chunk in self._filled()]
+            return np.vstack([np.empty((0, columns.shape[1])), *parts])
+
+        return np.sum(self._by_halves(product, columns.shape[1]), axis=0)
 
     def combine(self, coefficients: Array) -> Array:
         """The vectors V coefficients, one per row. Fewer coefficients than vectors belong to the leading ones."""
         total = np.zeros((coefficients.shape[1], self.length), np.result_type(self.dtype, coefficients))
-        for rows, chunk in self._filled():
-            if len(own := coefficients[rows]):
-                total += own.T @ chunk[: len(own)]
+        self._add_combinations(total, coefficients)
         return total
+
+    def _add_combinations(self, X: Array, coefficients: Array) -> None:
+        def add(half: slice) -> None:
+            for rows, chunk in self._filled():
+                if len(own := coefficients[rows]):
+                    X[:, half] += own.T @ chunk[: len(own), half]
+
+        self._by_halves(add, len(X))
 
     def add(self, vectors: Array, tolerance: float = DEFLATION) -> Array:
         """Append, in order, what is new in each vector; return the appended vectors."""
@@ -79,8 +102,7 @@ class Basis:
         return X, kept
 
     def _remove_known(self, X: Array) -> None:
-        for _, chunk in self._filled():
-            X -= (X.conj() @ chunk.T).conj() @ chunk
+        self._add_combinations(X, -self.inner(X.T))
 
     def _store(self, X: Array) -> None:
         for x in X:
@@ -100,13 +122,17 @@ def _orthonormalise(X: Array, floor: Array) -> tuple[Array, Array]:
     kept: list[int] = []
     sizes = np.zeros(len(X))
     for i, x in enumerate(X):
-        Q = X[: len(kept)]
-        size = np.linalg.norm(x)
-        for _ in range(2 if kept else 0):
+        if i % _PANEL == 0:
+            first, panel = len(kept), X[i : i + _PANEL]
+            for _ in range(2 if kept else 0):
+                panel -= (panel @ adjoint(X[:first])) @ X[:first]
+        Q, size = X[first : len(kept)], np.linalg.norm(x)
+        for _ in range(2 if len(Q) else 0):
             x -= (Q @ x.conj()).conj() @ Q
             before, size = size, np.linalg.norm(x)
             if size > 0.5 * before:  # no cancellation, so once is enough
                 break
+            Q = X[: len(kept)]
         if size > floor[i]:
             np.divide(x, size, out=X[len(kept)])
             kept.append(i)

@@ -27,6 +27,10 @@ def _free_addresses() -> float:
     return limit - process.memory_info().vms if 0 <= limit < _ALL_ADDRESSES else math.inf
 
 
+def has_address_limit() -> bool:
+    return _free_addresses() < math.inf
+
+
 def available_bytes() -> float:
     """Free memory, within the limits of this process and of its control groups."""
     in_groups = free_in_cgroups(psutil.Process().memory_info().rss)

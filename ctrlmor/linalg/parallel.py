@@ -11,7 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from typing import Any
 
 from ..progress import logger
-from .threads import serial_blas
+from .threads import serial_blas, two_at_a_time
 
 _MOST_WORKERS = 8  # an adaptive method learns too little between larger batches
 
@@ -54,7 +54,12 @@ class Workers:
         self.remote_tasks = 0
         self._token, self._unsent = "", 0
 
-    def map(self, function: Callable[..., Any], subject: Any, tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def map(
+        self, function: Callable[..., Any], subject: Any, tasks: Sequence[tuple[Any, ...]], paired: bool = False
+    ) -> list[Any]:
+        """`paired` allows two tasks at a time in this process, if there is no executor."""
+        if self._executor is None and paired:
+            return two_at_a_time(lambda arguments: function(subject, *arguments), tasks)
         if self._executor is None:
             return [function(subject, *arguments) for arguments in tasks]
         if _shared.get(self._token) is not subject:

@@ -24,6 +24,7 @@ class ErrorMeasure:
 
     def __init__(self, axis: BandResponse, other: BandResponse | None = None) -> None:
         self.axis, self._other = axis, other
+        self._latest: tuple[Realization, Peak, bool] | None = None  # a model, its error, and if that is proved
 
     @classmethod
     def of(cls, reference: Realization, band: Band | None = None) -> ErrorMeasure:
@@ -43,10 +44,12 @@ class ErrorMeasure:
     def error(self, model: Realization, prove: bool = False) -> Peak:
         """The peak of the difference, absolute."""
         axis = self.axis
-        gap, grid = axis.gap(model), axis.grid(model)
-        peak = sampled_peak(gap, grid)
-        if prove and not axis.resonant:
-            return proved_peak(gap, grid, axis.all_poles(model), axis.band, peak)
+        if self._latest is None or self._latest[0] is not model:
+            self._latest = model, sampled_peak(axis.gap(model), axis.grid(model)), False
+        _, peak, is_proved = self._latest
+        if prove and not (is_proved or axis.resonant):
+            peak = proved_peak(axis.gap(model), axis.grid(model), axis.all_poles(model), axis.band, peak)
+            self._latest = model, peak, True
         return peak
 
 

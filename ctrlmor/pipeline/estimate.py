@@ -46,13 +46,13 @@ class ErrorEstimate:
         part = self.comparable(model)
         return Peak(np.inf, 0.0) if part is None else self.measure.error(part, prove)
 
-    def screen(self, model: Realization, tol: float) -> float:
+    def screen(self, model: Realization, tol: float, prove: bool = True) -> float:
         """The relative error if it meets `tol`; else, more cheaply, a lower bound on it above `tol`."""
         limit = tol * self.measure.norm
         if self._worst and self.is_direct and (least := self._at_worst_frequencies(model)) > limit:
             return self.measure.relative(least)
         peak = self.peak(model)
-        if peak.value <= limit:
+        if prove and peak.value <= limit:
             peak = self.peak(model, prove=True)
         if limit < peak.value < np.inf:
             self._worst = [peak.frequency, *self._worst[: _REMEMBERED - 1]]

@@ -64,7 +64,7 @@ class _Search:
         """A method with no error bound is given up when a long run of orders has brought no progress."""
         order = best = min(cap, max(self._family.smallest, self._lowest_possible()))
         missed, ports = order - 1, sum(self._estimate.work.form.D.shape)
-        while (candidate := self._meeting_tol(order)) is None:
+        while (candidate := self._meeting_tol(order, prove=order == missed + 1)) is None:
             if self._errors.get(order, np.inf) < 0.99 * self._errors.get(best, np.inf):
                 best = order
             if order == cap:
@@ -82,10 +82,10 @@ class _Search:
             # Conjugate pairs make every other order poor, so two neighbours must miss to rule out the lower half.
             middle = (missed + order + 1) // 2
             meets = next(
-                (k for k in (middle - 1, middle) if missed < k < order and self._meeting_tol(k)), None
+                (k for k in (middle - 1, middle) if missed < k < order and self._meeting_tol(k, False)), None
             )
             missed, order = (min(middle, order - 1), order) if meets is None else (missed, meets)
-        return self._family.build(order)
+        return next(filter(None, (self._meeting_tol(k, True) for k in range(order, cap + 1))), None)
 
     def best_order(self, cap: int) -> int:
         """Where no order meets `tol`: the one that comes nearest."""
@@ -120,20 +120,20 @@ class _Search:
         values = estimate.surrogate.parts.balancing.values
         return int(np.count_nonzero(values > 1.001 * self._tol * estimate.measure.norm))
 
-    def _meeting_tol(self, order: int) -> Candidate | None:
+    def _meeting_tol(self, order: int, prove: bool) -> Candidate | None:
         self._estimate.work.progress.step(f"order {order}")
         candidate = self._family.build(order)
         self._has_bound = candidate is not None and candidate.bound is not None
         if candidate is None:
             return None
-        self._errors[order] = self._error(candidate)
+        self._errors[order] = self._error(candidate, prove)
         return candidate if self._errors[order] <= self._tol else None
 
-    def _error(self, candidate: Candidate) -> float:
+    def _error(self, candidate: Candidate, prove: bool) -> float:
         """A lower bound on the relative error that is exact if it meets `tol`; inf if stability is lost."""
         if candidate.own_error is not None:
             return candidate.own_error
-        error, family = self._estimate.screen(candidate.model, self._tol), self._family
+        error, family = self._estimate.screen(candidate.model, self._tol, prove), self._family
         must_be_stable = isinstance(family, Truncations) or self._estimate.surrogate.is_stable
         promised = isinstance(family, Truncations) and family.stable
         worth_testing = error <= self._tol or not promised

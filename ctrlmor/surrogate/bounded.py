@@ -11,8 +11,9 @@ from ..systems.axis import beside_axis, is_bounded
 from .base import Checkpoints, Target
 from .energy import Energy
 from .galerkin import Galerkin
+from .planning import Profile
 from .projected import KrylovSurrogate, Resources
-from .residual import ResidualBound
+from .residual import ResidualBound, is_collocated
 from .sketch import rings_near
 from .snapshot import Setting, Snapshot
 
@@ -20,14 +21,18 @@ _PESSIMISM = 2.0  # a bound may exceed the target by this factor, since the true
 _USUAL_TARGET = 1e-4  # of the gain; what is planned for until a target is known
 _OUT_OF_REACH = 100.0  # without a band, a structure's bound falls too slowly to be pursued from this far
 _PATIENCE = 3.0  # elsewhere it is pursued until the basis is this many times what the response needed
+_MOST_BLOCKS = 6  # at a new point, unless the bound asks for more
+_FEW_BLOCKS = 8  # a factorization that costs no more than these is cheaper than a further look at the bound
 _CHEAP_FACTORS = 2e6  # entries; a factorization of this size costs less than the rest of a reduction
 
 
 class BoundedSurrogate(KrylovSurrogate):
-    """Each step adds the Krylov vectors of a new point, where the bound is worst.
+    """Each step adds the Krylov vectors of new points, where the bound is too high.
 
     How many follows from the size of the factors, never from a clock, so results are reproducible.
     """
+
+    _paired = True  # a step has several points only if their factors are small
 
     def __init__(
         self,
@@ -40,12 +45,15 @@ class BoundedSurrogate(KrylovSurrogate):
     ) -> None:
         super().__init__(Galerkin(pencil), setting, resources)
         self._solver, self._energy = solver, energy
+        if is_collocated(pencil):
+            self._sides, self._width = (False,), pencil.model.B.shape[1]
         # A factorization costs about as much as this many vectors, with their solves and their dense work.
         fill = solver.fill(first)
         self._price = 4 * np.sqrt(fill) * fill / (fill + 15)
         self._cheap = fill * pencil.model.size <= _CHEAP_FACTORS
         self._residuals: tuple[Snapshot, ResidualBound] | None = None
         self._proof: tuple[Snapshot, float] | None = None
+        self._enough = np.inf  # the lowest bound that has been asked for
         self._rank = self._width  # the residual directions that are searched for at first
         self._change, self._settled_at, self._abandoned = np.inf, np.inf, False
         self._start(first)
@@ -53,18 +61,18 @@ class BoundedSurrogate(KrylovSurrogate):
         self.error = self._estimate()
 
     def _start(self, point: float) -> None:
-        self._add([point], self._steps)
+        self._add([point], self._blocks)
 
     def _grow(self, level: float) -> None:
         """Take one step towards this level of the bound."""
-        points = self._worst_points(level)
+        points, blocks = self._new_points(level)
         self._residuals = None  # its vectors are large
-        self._add(points, self._steps)
+        self._add(points, blocks)
 
     @property
-    def _steps(self) -> int:
-        """As many blocks as cost one factorization."""
-        return max(2, int(self._price / 2 // self._width))
+    def _blocks(self) -> int:
+        """As many as cost one factorization."""
+        return int(np.clip(round(self._price / self._width), 2, _MOST_BLOCKS))
 
     @property
     def _ports(self) -> Array:
@@ -120,57 +128,65 @@ class BoundedSurrogate(KrylovSurrogate):
 
     @property
     def bound(self) -> float | None:
-        if not self._provable:
-            return None
-        if self._proof is None or self._proof[0] is not self.snapshot:
-            complete = self.size >= self.pencil.model.size
-            proved = 0.0 if complete else self.residuals.proved(self.noise)
-            self._proof = self.snapshot, proved + self._galerkin.rounding * self.gain
+        return self._proved(np.inf) + self._galerkin.rounding * self.gain if self._provable else None
+
+    def _proved(self, enough: float) -> float:
+        """A proof is only made as tight as has been asked for."""
+        if self.size >= self.pencil.model.size:
+            return 0.0
+        if self._proof is None or self._proof[0] is not self.snapshot or self._proof[1] > enough:
+            self._enough = min(self._enough, enough)
+            level = self._enough if np.isfinite(self._enough) else self.noise
+            self._proof = self.snapshot, self.residuals.proved(level)
         return self._proof[1]
 
     def refine(self, target: Target) -> bool:
-        self.error = self._estimate()
+        self.error, self._target = self._estimate(), target
         return super().refine(target)
 
     def _confirmed(self, wanted: float) -> bool:
-        if self._abandoned or self.bound is None:
+        if not self.has_proof:
             return True
-        self.error = max(self.error, (self.bound - self._galerkin.rounding * self.gain) / _PESSIMISM)
+        self.error = max(self.error, self._proved(_PESSIMISM * wanted) / _PESSIMISM)
         if self.error > wanted and self._energy.shift is None:  # the first search has missed directions
             self._rank = max(self._rank, self.residuals.rank // 2)
         return self.error <= wanted
 
     def _explore(self, wanted: float) -> None:
-        wanted = wanted if np.isfinite(wanted) else _USUAL_TARGET * self.gain
+        if np.isinf(wanted):  # a rough surrogate can still tell that little is wanted
+            wanted = max(_USUAL_TARGET * self.gain, self._target() if self._sweeps else 0.0)
         before = self.snapshot
         self._grow(_PESSIMISM * wanted)
         self._change = self.snapshot.change_from(before)[0]
-        self._consider_abandoning(wanted)
+        if self._change <= wanted and self.has_proof:
+            self._settled_at = min(self._settled_at, self.size)
+            self._abandoned = self.snapshot is before or self._is_out_of_reach(wanted)
         self.error = self._estimate()
 
-    def _consider_abandoning(self, wanted: float) -> None:
+    def _is_out_of_reach(self, wanted: float) -> bool:
         """A bound can be too pessimistic ever to meet the target. The changes must then decide alone."""
-        if self._change > wanted or not self.has_proof:
-            return
-        self._settled_at = min(self._settled_at, self.size)
         unbounded_structure = self.pencil.model.degree > 1 and not is_bounded(self.band)
         far = unbounded_structure and self._estimate() > _OUT_OF_REACH * wanted
-        self._abandoned = far or self.size >= min(_PATIENCE * self._settled_at, self._resources.largest)
+        return far or self.size >= min(_PATIENCE * self._settled_at, self._resources.largest)
 
     @property
     def _progress(self) -> float:
         return min(self.error, self._change)
 
-    def _worst_points(self, level: float) -> list[complex]:
-        """A bound that rises to a plateau needs a point at the knee, and one with a hump needs it on top."""
-        nu, values, poles = self.residuals.nu, self.residuals.values, self.snapshot.poles
-        plateau = values[-1] > values.max() / 2
-        worst = 2 * nu[np.argmax(values > values.max() / 2)] if plateau else nu[values.argmax()]
-        lowest = nu[np.argmax(values > min(level, values.max() / 2))]
-        slowest = abs(poles).min()
-        count = self._resources.workers.count
-        spread = np.geomspace(max(worst, slowest), max(lowest, slowest), count + 1)[:-1]
-        return [beside_axis(x) if rings_near(poles, x) else float(x) for x in spread]
+    @property
+    def _sweeps(self) -> bool:
+        """Whether a factorization costs so few blocks that a step takes all the points that it needs."""
+        return self.pencil.model.degree == 1 and self._price <= _FEW_BLOCKS * self._width
+
+    def _new_points(self, level: float) -> tuple[list[complex], int]:
+        """The points of the next step, and the blocks for each."""
+        poles = self.snapshot.poles
+        profile = Profile(self.residuals.nu, self.residuals.values, abs(poles).min(), self._setting.fastest)
+        nu, blocks = [profile.worst], self._blocks
+        if self._sweeps:
+            frequencies, blocks = profile.sweep(level, self._price / self._width)
+            nu = list(frequencies)
+        return [beside_axis(x) if rings_near(poles, x) else float(x) for x in nu], blocks
 
     def _uncertainty(self, points: Array) -> Array:
         """The Euclidean norm of the residual, which is enough to rank the points."""

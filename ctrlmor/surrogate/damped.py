@@ -81,7 +81,7 @@ class DampedResidualEstimate(DampedResidualBound):
         nu = frequency_grid(1j * abs(self._modal.poles), self._modal.axis.band)
         return nu[nu > 0]
 
-    def proved(self, negligible: float) -> float:
+    def proved(self, enough: float) -> float:
         bound = DampedResidualBound(self._pencil, self._modal, self._energy)
         bound.search(self.rank + 1)
-        return bound.proved(negligible)
+        return bound.proved(enough)

@@ -75,6 +75,8 @@ def _vectors_near(
 class KrylovSurrogate(Surrogate):
     """A Galerkin projection onto one rational Krylov space, which holds both inputs and outputs."""
 
+    _paired = False  # whether two points may be factored at a time
+
     def __init__(self, galerkin: Galerkin, setting: Setting, resources: Resources) -> None:
         super().__init__(setting.band)
         self.pencil, self._galerkin = galerkin.pencil, galerkin
@@ -188,9 +190,9 @@ class KrylovSurrogate(Surrogate):
         wanted = max(_VECTORS_PER_POINT, self.size // (5 * len(points)))
         tasks = []
         for point in points:
-            paired = point.imag != 0 and not self.pencil.model.is_complex
-            tasks.append((point, max(steps, round(wanted / self._width / (1 + paired))), self._sides))
-        for point, vectors in self._resources.workers.map(_vectors_near, self.pencil, tasks):
+            is_pair = point.imag != 0 and not self.pencil.model.is_complex
+            tasks.append((point, max(steps, round(wanted / self._width / (1 + is_pair))), self._sides))
+        for point, vectors in self._resources.workers.map(_vectors_near, self.pencil, tasks, self._paired):
             self._galerkin.extend(vectors)
             self._note_point(point)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from ..krylov.pencil import Pencil
 from ..linalg.matrices import TINY, Array, Matrix, dense, gains, is_zero, polynomial_at
@@ -17,7 +18,8 @@ from .energy import Energy
 from .snapshot import Snapshot
 
 _SHARE_SEEN = 0.75  # of the bound's peak that the grid is sure to show
-_WITNESSES, _CAUTION = 8, 20.0  # eight random sums all fall twenty times short with a probability of 4e-10
+_LEAST_SUMS = 8  # that bound what lies outside the space
+_RISK = 4e-10  # the probability that they all fall so short of it that the bound fails
 _INDEPENDENT = 1e-13  # eigenvalues of a Gram matrix below this share of the largest are rounding
 _TOGETHER = 8.0  # directions add up, so one matters even this far below a level
 _MINOR = 0.15  # what lies outside the space need not be smaller than this share of what lies inside
@@ -48,7 +50,7 @@ class ResidualBound:
         self.nu = self._grid()
         self._s = 1j * self.nu
         self._weight = energy.weight(self.nu)
-        self._sides = [self._side(transposed) for transposed in (False, True)[: 2 - _is_collocated(pencil)]]
+        self._sides = [self._side(transposed) for transposed in (False, True)[: 2 - is_collocated(pencil)]]
         n = pencil.model.size
         self._directions, self._solutions = np.zeros((n, 0)), np.zeros((n, 0))  # R and W⁻¹R, with RᵀW⁻¹R = I
         self._scales = [np.sqrt(self._weight) / size for size in self._port_sizes()]
@@ -109,24 +111,25 @@ class ResidualBound:
         self._measure(solutions)
         return float(np.sqrt(max(energies.mean(), 0.0)))
 
-    def proved(self, negligible: float) -> float:
+    def proved(self, enough: float) -> float:
         """The bound at every frequency, including what lies outside the directions found.
 
-        More are sought until little lies outside. Rounding has every direction, so it is only bounded.
+        More are sought until the bound is low `enough` or little lies outside.
+        Rounding has every direction, so it is only bounded.
         """
         size, _, ports = self._sides[0].states.shape
         possible = sum(len(side.coefficients) * size + len(side.ports) * ports for side in self._sides)
-        count = _WITNESSES
+        count = _LEAST_SUMS
         while True:
-            rank, outside = self.rank, _CAUTION * self.search(count)
+            rank, outside = self.rank, _caution(count) * self.search(count)
             totals = [
                 np.hypot(side.sizes, outside / scale)
                 for side, scale in zip(self._sides, self._scales, strict=True)
             ]
             bound = float(self._bound(totals).max() / _SHARE_SEEN)
-            if bound <= negligible or outside <= _MINOR * self._largest() or not rank < self.rank < possible:
+            if bound <= enough or outside <= _MINOR * self._largest() or not rank < self.rank < possible:
                 return bound
-            count = max(_WITNESSES, self.rank // 2)
+            count = max(2 * _LEAST_SUMS, self.rank // 2)
 
     def _largest(self) -> float:
         return max(
@@ -191,6 +194,11 @@ class ResidualBound:
         return self._directions @ rotation[:, np.argsort(-reach)[:count]]
 
 
+def _caution(count: int) -> float:
+    """By what factor the mean size of this many Gaussian sums can fall short: a quantile of χ²."""
+    return float(np.sqrt(count / 2 / gammaincinv(count / 2, _RISK)))
+
+
 def orthonormalising(gram: Array, known: float = 0.0) -> tuple[Array, Array]:
     """The eigenvalues of a Gram matrix, and the map of its vectors to orthonormal ones.
 
@@ -201,7 +209,7 @@ def orthonormalising(gram: Array, known: float = 0.0) -> tuple[Array, Array]:
     return energies, rotation[:, new] / np.sqrt(energies[new])
 
 
-def _is_collocated(pencil: Pencil) -> bool:
+def is_collocated(pencil: Pencil) -> bool:
     """Whether the two residuals are one and the same."""
     B, (C, *others) = pencil.model.B, pencil.model.outputs
     return (

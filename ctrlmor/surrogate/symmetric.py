@@ -21,6 +21,8 @@ from .damped import DampedResidualEstimate
 from .residual import ResidualBound
 from .snapshot import ModalSnapshot, Snapshot
 
+_BESIDE = 0.6  # relative distance between points; so within a factor of 2.5
+
 
 def _extend_chain(pencil: Pencil, point: complex, start: Array, count: int, basis: Basis) -> None:
     """Block Arnoldi with P(point)⁻¹M, whose eigenvectors are the modes, for about `count` vectors."""
@@ -56,24 +58,32 @@ class SymmetricSurrogate(BoundedSurrogate):
     def _start(self, point: float) -> None:
         self._point: complex = point
         self._bounds: list[tuple[int, float]] = []  # sizes and bounds at the present point
-        self._continue([point], self._ports, int(np.clip(self._price, 2 * self._width, 6 * self._width)))
+        self._continue([point], self._ports, self._blocks * self._width)
 
     def _grow(self, level: float) -> None:
-        if self._provable:
-            start = self.residuals.worst_directions(level, self._width)
-            self._bounds.append((self.size, float(self.residuals.values.max())))
-        else:
-            latest = self._galerkin.basis.rows(max(self.size - self._width, 0))
-            start = self.pencil.model.coefficients[-1] @ latest.T
-        needed = self._vectors_needed(level)
-        points = self._next_points(level, needed)
-        if points[0] != self._point:
-            self._bounds, needed = self._bounds[-1:], np.inf
-        self._residuals = None  # its vectors are large
+        start = self._directions(level)
         width = start.shape[1]
-        usual = max(3 * width, self._price / 2, self.size / 3)
-        least = max(width, self.size / 12)  # each step costs an eigenvalue problem of the whole basis
-        self._continue(points, start, int(usual if np.isinf(needed) else np.clip(needed, least, 2 * usual)))
+        if self._sweeps:
+            points, blocks = self._new_points(level)
+            points, count = [self._nearest_known(point) for point in points], blocks * width
+        else:
+            needed = self._vectors_needed(level)
+            points = self._next_points(level, needed)
+            if points[0] != self._point:
+                self._bounds, needed = self._bounds[-1:], np.inf
+            usual = max(3 * width, self._price / 2, self.size / 3)
+            least = max(width, self.size / 12)  # each step costs an eigenvalue problem of the whole basis
+            count = int(usual if np.isinf(needed) else np.clip(needed, least, 2 * usual))
+        self._residuals = None  # its vectors are large
+        self._continue(points, start, count)
+
+    def _directions(self, level: float) -> Array:
+        """The residual directions that matter or, if there is no bound to tell, those of the latest block."""
+        if not self._provable:
+            latest = self._galerkin.basis.rows(max(self.size - self._width, 0))
+            return self.pencil.model.coefficients[-1] @ latest.T
+        self._bounds.append((self.size, float(self.residuals.values.max())))
+        return self.residuals.worst_directions(level, self._width)
 
     def _vectors_needed(self, level: float) -> float:
         """To reach the level at the present point, if the bound goes on falling as it last did."""
@@ -93,7 +103,7 @@ class SymmetricSurrogate(BoundedSurrogate):
         if self._energy.shift is not None and self.pencil.model.degree > 1:
             return [self._point_for_modes()]
         untried = len(self._bounds) == 1 and self._price > 4 * self._width
-        return [self._point] if untried or needed <= 2 * self._price else self._worst_points(level)
+        return [self._point] if untried or needed <= 2 * self._price else self._new_points(level)[0]
 
     def _point_for_modes(self) -> complex:
         """Solves at a low real point find the modes in order. Only many modes below the band are a waste."""
@@ -103,19 +113,24 @@ class SymmetricSurrogate(BoundedSurrogate):
             return self._point
         return beside_axis((low + high) / 2 if is_bounded(self.band) else 2 * low)
 
+    def _nearest_known(self, point: complex) -> complex:
+        """A point that is factored already serves as well as a new one beside it."""
+        near = [known for known in self.points if abs(known - point) < _BESIDE * max(abs(known), abs(point))]
+        return near[-1] if near else point
+
     def _continue(self, points: Sequence[complex], start: Array, count: int) -> None:
         """Add about `count` vectors at each point, from the directions `start`."""
-        point, is_new = points[0], points[0] not in self.points
-        if point != self._point:
+        if self._point not in points and not self._sweeps:
             self._solver.release(self._point)
-        if len(points) == 1 and not point.imag:
-            _extend_chain(self.pencil, point, start, count, self._galerkin.basis)
-        elif is_new:
-            tasks = [(s, start, count) for s in points]
-            for vectors in self._resources.workers.map(_new_chain, self.pencil, tasks):
+        self._point = points[0]
+        if len(points) > 1:
+            tasks = [(point, start, count) for point in points]
+            for vectors in self._resources.workers.map(_new_chain, self.pencil, tasks, paired=True):
                 self._galerkin.extend(vectors)
+        elif self._point.imag:
+            self._galerkin.extend(_new_chain(self.pencil, self._point, start, count))
         else:
-            self._galerkin.extend(_new_chain(self.pencil, point, start, count))
-        self._point = point
-        for new in points if is_new else ():
-            self._note_point(new)
+            _extend_chain(self.pencil, self._point, start, count, self._galerkin.basis)
+        for point in points:
+            if point not in self.points:
+                self._note_point(point)

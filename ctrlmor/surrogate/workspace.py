@@ -41,7 +41,7 @@ SPARSE_FROM = 500  # states above which a sparse model is projected
 DENSE_FROM = 1000  # and a dense one
 MARGIN = 0.1  # the surrogate's error, as a share of the reduced model's
 FINE_MARGIN = 1e-3  # the same for methods that weigh errors where the gain is small
-_FOR_PROOF = 0.4  # of a margin; a proved bound takes its room under `tol`, so it should be smaller
+_FOR_PROOF = 0.4  # of the margin; a proved bound takes its room under `tol`, so it should be smaller
 _USUAL_TOL = 1e-2  # what a band is first resolved for when only an order is given
 _MOST_PROBED = 8  # unstable poles that are put into a projection
 
@@ -208,16 +208,16 @@ class Workspace(ABC):
 
         def target() -> float:
             surrogate = self.surrogate(band)
-            share = margin * (_FOR_PROOF if surrogate.has_proof else 1.0)
+            tol = (request.tol or 0.0) * (_FOR_PROOF if surrogate.has_proof else 1.0)
             if band is not None:
-                return share * (request.tol or _USUAL_TOL) * surrogate.gain
+                return margin * (tol or _USUAL_TOL) * surrogate.gain
             floor = 0.0
             if request.order is not None:  # no model of this order errs by less
                 parts = surrogate.parts
                 values = parts.balancing.values[max(request.order - parts.rest.order, 0) :]
                 floor = 2 * values[0] if len(values) else 0.0
             gain = surrogate.gain if surrogate.is_stable else surrogate.measure(True).axis.size
-            return share * max(floor, (request.tol or 0.0) * gain)
+            return margin * max(floor, tol * gain)
 
         if request.match_dc:
             self.interpolating_surrogate(band)
