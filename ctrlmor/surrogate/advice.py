@@ -16,6 +16,8 @@ from ..systems.axis import Band, is_bounded, to_radians
 if TYPE_CHECKING:
     from .workspace import Workspace
 
+UNDAMPED = "sys is undamped: its poles lie on the frequency axis, so its error has no finite norm."
+
 _MOST_UNDAMPED, _MOST_UNSTABLE = 12, 24  # poles that are kept as they are, whatever their share
 _LARGE_SHARE = 0.4  # hysteretic damping makes every other pole unstable
 _MODES = 10  # that a suggested band holds
@@ -26,7 +28,7 @@ def too_many_undamped(poles: Array) -> str | None:
     """Says so if most of these poles of the s-plane lie on the axis, and too many to keep."""
     if np.count_nonzero(abs(poles.real) < CLEAR * abs(poles)) <= max(_MOST_UNDAMPED, len(poles) / 2):
         return None
-    return "sys is undamped: its poles lie on the frequency axis, so its error has no finite norm."
+    return UNDAMPED
 
 
 def too_many_unstable(poles: Array, confirmed: Array) -> str | None:

@@ -8,6 +8,7 @@ from ..krylov.pencil import Pencil
 from ..linalg.matrices import Array, adjoint, dense, gains, polynomial_at, simplest
 from ..linalg.shifted import ShiftedSolver
 from ..systems.axis import beside_axis, is_bounded
+from .advice import UNDAMPED
 from .base import Checkpoints, Target
 from .energy import Energy
 from .galerkin import Galerkin
@@ -113,6 +114,10 @@ class BoundedSurrogate(KrylovSurrogate):
         if not self._energy.is_lost or (from_zero and not self._setting.regular_at_zero):
             return False
         return not self.snapshot.axis.resonant
+
+    @property
+    def obstacle(self) -> str | None:
+        return None if self._energy.is_lost else UNDAMPED
 
     @property
     def has_proof(self) -> bool:  # type: ignore[override]

@@ -97,7 +97,8 @@ def test_ports_by_node_and_direction(tmp_path, write):
 @pytest.mark.parametrize("binary", [True, False])
 @pytest.mark.parametrize("layout", ["dense", "bigmat", "nonbigmat"])
 def test_op4(tmp_path, binary, layout):
-    op4, path = pytest.importorskip("pyyeti.nastran.op4"), tmp_path / "job.op4"
+    with np.printoptions():  # the import changes them
+        op4, path = pytest.importorskip("pyyeti.nastran.op4"), tmp_path / "job.op4"
     matrices = {"kaa": K, "maa": M, "baa": DAMPING[0] * M + DAMPING[1] * K}
     op4.write(str(path), matrices, binary=binary, sparse=layout)
     assert_allclose(load(path, inputs=[0, 2])(3 + 20j), response([0, 2], [0, 2]))

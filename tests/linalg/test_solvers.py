@@ -118,7 +118,9 @@ def test_memory_is_checked_before_it_is_taken(monkeypatch):
 
 @pytest.fixture(scope="module")
 def serial():
-    sys = heat(50, 2, 10)
+    """No bound is known for an unstable model, so it takes many points."""
+    plate = heat(50, 2, 10)
+    sys = ctrlmor.dss(plate.A + 100 * plate.E, plate.B, plate.C)
     return sys, ctrlmor.reduce(sys, 10).report.error
 
 
@@ -191,3 +193,6 @@ def test_dask_with_and_without_a_lost_worker(serial):
                 serial[1], rel=0.01
             )
         assert doomed.tasks > 3
+        proved = [ctrlmor.reduce(heat(60), 12, executor=pool) for pool in (None, client.get_executor())]
+        assert proved[0].report.points == proved[1].report.points
+        assert proved[0].report.error == pytest.approx(proved[1].report.error, rel=1e-6)

@@ -37,7 +37,8 @@ def _byte_order(head: bytes) -> str | None:
 
 def read_op4(source: Source, head: bytes) -> Variables:
     try:
-        from pyyeti.nastran import op4
+        with np.printoptions():  # the import changes them
+            from pyyeti.nastran import op4
     except ImportError:
         raise source.missing_extra("Nastran's OP4 format", "nastran") from None
     source.allow((), _GROWTH * source.path.stat().st_size)
