@@ -21,8 +21,7 @@ SEPARATION = 3.0  # a cluster ends where the next pole is this many times as far
 # Rounding is small. A cluster whose damping is more than this share of the distance to its neighbours is
 # damped, however uncertain the entries leave it, as in a fraction that was sampled fast.
 NEAR = 1e-3
-_STRAY = 1e-13  # an entry this far below its row or its column may be what arithmetic left of a zero
-_STRAY_NEAR = 1e-10  # like NEAR, for a cluster that only such entries keep from zero
+_STRAY_NEAR = 1e-10  # like NEAR, for a cluster that only stray entries keep from zero
 _MOST_POWERS = 12  # no Jordan chain in a model is longer
 
 
@@ -49,12 +48,15 @@ class Entries:
 
     @cached_property
     def stray(self) -> list[Matrix]:
-        """The entries of a dense A that an orthogonal transformation may have left in place of zeros."""
+        """The entries of a dense A that an orthogonal transformation may have left in place of zeros.
+
+        They lie below the rounding of the largest entry in their row or their column.
+        """
         if self.lift is not None or not self.coefficients:
             return []
         size = abs(self.coefficients[0])
         neighbours = np.maximum(size.max(axis=0), size.max(axis=1)[:, None])
-        stray = size <= _STRAY * neighbours
+        stray = size <= ROUNDING * neighbours
         for axis in (0, 1):  # a row or a column whose largest entry is stray holds nothing else
             largest, others = (np.where(which, size, 0).max(axis, keepdims=True) for which in (stray, ~stray))
             stray = stray | (others < largest)

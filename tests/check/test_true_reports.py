@@ -90,3 +90,12 @@ def test_accurate_up_to_is_where_the_error_reaches_a_tenth_of_the_gain():
     omega = np.geomspace(0.01, 1e3, 4000)
     expected = omega[np.argmax(abs(rom(1j * omega) / G(1j * omega) - 1) > 0.1)]
     assert rom.report.accurate_up_to == pytest.approx(expected, rel=0.02)
+
+
+def test_triple_integrator_among_the_stray_entries_of_a_conversion_is_kept_whole():
+    """An orthogonal transformation leaves entries of about ten roundings of the largest one in place of zeros."""
+    A = np.diag([-10.0, 0.1, -1.0, -1.0], -1)
+    A[0, :2] = -42.0, 43.2
+    A[2:, 2:] += [[3e-14, -2e-13, 0.0], [0.0, 0.0, 2e-13], [0.0, 0.0, -3e-14]]
+    rom = ctrlmor.reduce(ct.ss(A, np.eye(5, 1), [[0.0, 0.0, 0.0, -1.0, 3.5]], 0))
+    assert np.sort(rom.poles().real) == pytest.approx([-24, -18, 0, 0, 0], abs=1e-4)
