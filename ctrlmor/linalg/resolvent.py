@@ -9,7 +9,7 @@ import scipy.linalg as la
 
 from .boundary import Entries
 from .graded import Part, graded_schur
-from .matrices import Array, adjoint, is_diagonal, scaled
+from .matrices import EPS, TINY, Array, adjoint, is_diagonal, scaled, svd
 from .schur import is_schur, triangular_form, uncoupled_blocks
 
 Transfer = Callable[[Array], Array]  # points -> (points, outputs, inputs)
@@ -17,6 +17,7 @@ Transfer = Callable[[Array], Array]  # points -> (points, outputs, inputs)
 _MODAL_CONDITION = 1e4  # eigenvectors may cost this factor in accuracy; beyond it the Schur form is used
 _STIFF = 1e8  # a pole this far below the norm of its matrix would lose half of its digits
 _FEW_STATES = 32  # so few are decomposed sooner than their blocks are found
+MANY_PORTS = 64  # with this many on each side, the work on them is most of the cost of a response
 _BATCH = 2**21  # array entries in flight
 
 
@@ -99,7 +100,9 @@ class Resolvent:
         residues = None
         if T is None and n * p * m <= _BATCH:
             residues = (c.T[:, :, None] * b[:, None, :]).reshape(n, p * m).astype(complex)
-        batch = max(1, _BATCH // max(1, n * (1 if residues is not None else m), p * m))
+        decaying = T is None and bool(np.all(values.real < 0))
+        compressed = residues is None and decaying and min(p, m) >= MANY_PORTS
+        batch = max(1, _BATCH // max(1, n * (1 if compressed or residues is not None else m), p * m))
 
         def evaluate(points: Array) -> Array:
             if len(points) > batch:
@@ -110,12 +113,27 @@ class Resolvent:
                 weights = 1 / (alpha[:, None] - beta[:, None] * values + 0j)
                 if residues is not None:
                     return (weights @ residues).reshape(len(points), p, m)
+                if compressed and len(points) > 1 and np.isfinite(weights).all():
+                    return _compressed_sums(weights, b, c)
                 if T is None:
                     return c @ (weights[:, :, None] * b) if m <= p else (c * weights[:, None, :]) @ b
                 states = _back_substitute(T, b, weights, beta)
                 return (c @ states).reshape(p, len(points), m).transpose(1, 0, 2)
 
         return evaluate
+
+
+def _compressed_sums(weights: Array, b: Array, c: Array) -> Array:
+    """c diag(w) b for each row w of the weights, from as many such products as the weights have rank.
+
+    The weights of damped poles are smooth in the frequency, so that rank is low. Each pole keeps the digits of
+    its largest weight.
+    """
+    sizes = np.maximum(abs(weights).max(axis=0), TINY)
+    U, values, rows = svd(weights / sizes, full=False)
+    rank = max(1, np.count_nonzero(values > 4 * EPS * values[0]))
+    products = np.array([(c * (row * sizes)) @ b for row in rows[:rank]])
+    return np.tensordot(U[:, :rank] * values[:rank], products, 1)
 
 
 def _eigenvectors(M: Array) -> tuple[Array, Array, Array | None, bool]:

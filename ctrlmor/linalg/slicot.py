@@ -6,8 +6,10 @@ import numpy as np
 import scipy.linalg as la
 from slycot import _wrapper
 
-from .matrices import Array, adjoint
+from .matrices import EPS, TINY, Array, adjoint, is_diagonal
 from .schur import is_real_schur, schur_eigenvalues, stability_margin, triangular_form
+
+_MANY_STATES = 300  # from here on, slycot's work on the zeros of a diagonal matrix outweighs a loop in Python
 
 
 def gramian_factor(A: Array, B: Array, discrete: bool = False) -> Array:
@@ -23,6 +25,8 @@ def gramian_factor(A: Array, B: Array, discrete: bool = False) -> Array:
         doubled = np.block([[A.real, -A.imag], [A.imag, A.real]])
         Z = gramian_factor(doubled, np.vstack([B.real, B.imag]), discrete)
         return _square(Z[:n] + 1j * Z[n:])
+    if n > _MANY_STATES and not discrete and is_diagonal(A) and np.all(A.diagonal() < 0):
+        return _diagonal_hammarling(A.diagonal(), B)
     if is_real_schur(A):
         return _hammarling(A, B, discrete)
     if is_real_schur(A[::-1, ::-1]):
@@ -56,6 +60,20 @@ def _hammarling(T: Array, B: Array, discrete: bool) -> Array:
         ldwork=64 * n,
     )
     return _graded_hammarling(T, B, discrete) if status else np.triu(U) * (gain / np.sqrt(rate) / scale)
+
+
+def _diagonal_hammarling(poles: Array, B: Array) -> Array:
+    """The recursion for real, negative poles that are not coupled. It has no triangular system to solve."""
+    Z, B = np.zeros((len(poles), len(poles))), np.array(B, float)
+    for k in range(len(poles) - 1, -1, -1):
+        row, B = B[k], B[:k]
+        if (size := la.norm(row)) < TINY / EPS:  # underflow has taken its direction
+            continue
+        loss, direction = np.sqrt(-2 * poles[k]), row / size
+        Z[k, k] = size / loss
+        Z[:k, k] = -loss * (B @ direction) / (poles[:k] + poles[k])
+        B -= np.outer(loss * Z[:k, k], direction)
+    return Z
 
 
 def _graded_hammarling(T: Array, B: Array, discrete: bool) -> Array:

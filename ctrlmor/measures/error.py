@@ -9,14 +9,16 @@ import numpy as np
 
 from ..linalg.boundary import Entries
 from ..linalg.matrices import gains
+from ..linalg.resolvent import MANY_PORTS
 from ..systems.axis import Band, from_native, to_native
 from ..systems.balancing import Balancing
 from ..systems.decomposition import Decomposition, Preparation, decompose
 from ..systems.realization import Realization
 from .on_axis import BandResponse, lowest_frequency
-from .peaks import Peak, proved_peak, sampled_peak
+from .peaks import PROVED_TO, Peak, proved_peak, sampled_peak
 
 _SAME = 1e-6  # unstable or polynomial parts this close count as kept
+_COARSELY = 1.02  # a proof to this factor needs under a quarter of the samples where the error is flat
 
 
 class ErrorMeasure:
@@ -38,6 +40,11 @@ class ErrorMeasure:
             return own
         return min(own, sampled_peak(self._other.gain, self._other.grid()).value or own)
 
+    @property
+    def proved_to(self) -> float:
+        """No peak is higher than a proved one by more than this factor. Many ports make each sample costly."""
+        return PROVED_TO if min(self.axis.reference.D.shape) < MANY_PORTS else _COARSELY
+
     def relative(self, error: float) -> float:
         return error / self.norm if self.norm else (np.inf if error else 0.0)
 
@@ -48,7 +55,8 @@ class ErrorMeasure:
             self._latest = model, sampled_peak(axis.gap(model), axis.grid(model)), False
         _, peak, is_proved = self._latest
         if prove and not (is_proved or axis.resonant):
-            peak = proved_peak(axis.gap(model), axis.grid(model), axis.all_poles(model), axis.band, peak)
+            poles = axis.all_poles(model)
+            peak = proved_peak(axis.gap(model), axis.grid(model), poles, axis.band, peak, self.proved_to)
             self._latest = model, peak, True
         return peak
 

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg.matrices import TINY, Array, gains
+from ..linalg.resolvent import MANY_PORTS
+from ..linalg.threads import serial_blas, two_at_a_time
 from ..systems.axis import Band, frequency_grid, from_native, to_native
 from ..systems.decomposition import Decomposition
 from ..systems.realization import Realization
@@ -69,7 +71,7 @@ class BandResponse:
     def weighted(self, errors: Array, responses: Array) -> Array:
         """The sizes of errors where the reference has these responses."""
         with np.errstate(invalid="ignore"):
-            sizes = np.nan_to_num(gains(errors), nan=np.inf, posinf=np.inf)
+            sizes = np.nan_to_num(_gains_of_many(errors), nan=np.inf, posinf=np.inf)
         return sizes / np.maximum(gains(responses) / max(self.size, TINY), 1) if self.resonant else sizes
 
     def distance(self, first: Array, second: Array) -> Array:
@@ -96,6 +98,14 @@ class BandResponse:
         if new.any():
             values[new] = self.reference.response(self.points(nu[new]))
         return values
+
+
+def _gains_of_many(responses: Array) -> Array:
+    """With many ports, two threads that each take half of the matrices beat a BLAS that shares every one."""
+    if min(responses.shape[1:]) < MANY_PORTS:
+        return gains(responses)
+    with serial_blas():
+        return np.concatenate(two_at_a_time(gains, np.array_split(responses, 2)))
 
 
 def lowest_frequency(parts: Decomposition, high: float = np.inf) -> float:

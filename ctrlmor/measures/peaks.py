@@ -11,7 +11,7 @@ from ..systems.axis import Band
 from ..systems.bilinear import to_continuous
 from ..systems.realization import Realization
 from .on_axis import Gain
-from .sampling import Phase, effective_poles, inner_points, merged, share_seen
+from .sampling import Phase, effective_poles, inner_points, merged
 
 _CANDIDATES = 8
 _ZOOM = np.linspace(0, 1, 13)
@@ -48,8 +48,10 @@ def sampled_peak(gain: Gain, grid: Array) -> Peak:
     return best
 
 
-def proved_peak(gain: Gain, grid: Array, poles: Array, band: Band | None, start: Peak | None = None) -> Peak:
-    """The supremum of the gain of a rational function with these poles, to the factor `PROVED_TO`.
+def proved_peak(
+    gain: Gain, grid: Array, poles: Array, band: Band | None, start: Peak | None = None, factor: float = PROVED_TO
+) -> Peak:
+    """The supremum of the gain of a rational function with these poles, to within a factor.
 
     Intervals of the grid are cut until none can hold a higher peak. A grid with negative frequencies
     belongs to a complex model.
@@ -65,9 +67,9 @@ def proved_peak(gain: Gain, grid: Array, poles: Array, band: Band | None, start:
         phase, nu = Phase(sign * poles, band, real), np.sort(abs(grid[sign * grid >= 0]))
         phases, values = phase(nu), side(nu)
         while 0 < best.value < np.inf:
-            level = PROVED_TO * max(best.value, values.max())
-            could_hide = np.maximum(values[:-1], values[1:]) > level * share_seen(np.diff(phases))
-            if not len(new := inner_points(nu, could_hide)):
+            level = factor * max(best.value, values.max())
+            ends = np.maximum(values[:-1], values[1:])
+            if not len(new := inner_points(nu, phases, ends / level)):
                 break
             nu, phases, values = merged(nu, new, (phases, phase), (values, side))
         if values.max() > best.value * (1 + _PRECISION):

@@ -16,7 +16,7 @@ from ..linalg.matrices import EPS, TINY, Array
 from ..systems.axis import Band, frequency_grid
 
 _GROWTH = 4  # poles at infinite frequency that are allowed for: the polynomial terms of a response
-_PIECES = np.linspace(0, 1, 5)[1:-1]
+_MOST_PIECES = 6  # the phase is seldom even across an interval that needs more
 _BATCH = 2**20  # array entries in flight
 _SPACING = np.pi**2 / (2 * np.log(2 / EPS))  # of real poles in the logarithm, so that they can imitate any other
 _OVERHANG = 2.0  # and how far they must reach beyond it, in the logarithm
@@ -62,18 +62,21 @@ class Phase:
         )
 
 
-def share_seen(turns: Array) -> Array:
-    """The least share of a peak that one end of an interval shows, if the phase turns this far across it."""
-    return np.cos(np.minimum(turns / 4, np.pi / 2))
+def widest_turn(share: Array | float) -> Array:
+    """How far the phase may turn across an interval, if one of its ends is to show this share of a peak in it."""
+    return 4 * np.arccos(share)
 
 
-def inner_points(nu: Array, chosen: Array) -> Array:
-    """Points that cut the chosen intervals of a grid into pieces, where doubles allow it."""
-    left, right = nu[:-1][chosen, None], nu[1:][chosen, None]
+def inner_points(nu: Array, phases: Array, share: Array | float) -> Array:
+    """Points that cut a grid's intervals until they show this share of their peaks, where doubles allow it."""
+    pieces = np.clip(np.ceil(np.diff(phases) / widest_turn(share)), 1, _MOST_PIECES)
+    pieces = np.where(np.diff(nu) > 16 * EPS * nu[1:], pieces, 1)
+    fractions = np.arange(1, _MOST_PIECES) / pieces[:, None]
+    left, right = nu[:-1, None], nu[1:, None]
     wide = (right > 4 * left) & (left > 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        inner = np.where(wide, left * (right / left) ** _PIECES, left + (right - left) * _PIECES)
-    return inner[(right - left > 16 * EPS * right).ravel()].ravel()
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        inner = np.where(wide, left * (right / left) ** fractions, left + (right - left) * fractions)
+    return inner[fractions < 1]
 
 
 def merged(nu: Array, new: Array, *columns: tuple[Array, Callable[[Array], Array]]) -> tuple[Array, ...]:
@@ -87,10 +90,10 @@ def resolving_grid(poles: Array, band: Band | None, share: float) -> Array:
     phase = Phase(poles, band, real=True)
     nu = frequency_grid(poles, band)
     phases = phase(nu)
-    while len(new := inner_points(nu, share_seen(np.diff(phases)) < share)):
+    while len(new := inner_points(nu, phases, share)):
         nu, phases = merged(nu, new, (phases, phase))
     # Keep only the points that are needed.
-    turn, needed = 4 * np.arccos(share), [0]
+    turn, needed = widest_turn(share), [0]
     while needed[-1] < len(nu) - 1:
         needed.append(max(needed[-1] + 1, int(np.searchsorted(phases, phases[needed[-1]] + turn)) - 1))
     return nu[needed]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..measures.error import ErrorMeasure, counterpart
-from ..measures.peaks import PROVED_TO, Peak
+from ..measures.peaks import Peak
 from ..surrogate.base import Surrogate
 from ..surrogate.workspace import MARGIN, Workspace
 from ..systems.axis import Band, is_bounded
@@ -78,4 +78,4 @@ class ErrorEstimate:
         if not (surrogate.has_proof and surrogate.converged) or surrogate.bound is None:
             return tol
         bound = min(self.measure.relative(surrogate.bound), _MOST_FOR_PROOF * tol)
-        return (tol * (1 - bound) - bound) / PROVED_TO
+        return (tol * (1 - bound) - bound) / self.measure.proved_to
