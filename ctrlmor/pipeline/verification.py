@@ -10,7 +10,7 @@ from ..check.findings import Check
 from ..check.frequencies import clear_of_poles, sharp_resonances
 from ..linalg.matrices import EPS, Array, gains
 from ..measures.on_axis import BandResponse, Gain
-from ..measures.peaks import PROVED_TO, Peak
+from ..measures.peaks import Peak
 from ..measures.reach import accurate_up_to
 from ..surrogate.dense import HARMLESS
 from ..surrogate.workspace import MARGIN
@@ -74,10 +74,11 @@ def verify(
         allowance = max(bound, 2 * surprise) + _NOISE * norm
         if surrogate.is_the_model:
             allowance = max(allowance, _UNSEEN * peak.value)
-        if exact or not surrogate.is_the_model:
-            certified = relative(max(error, PROVED_TO * peak.value + allowance)) / max(
-                1 - relative(bound), 0.5
-            )
+        # The model's own norm is at least the surrogate's less the bound, and at least any gain that was solved for.
+        solved = found.gains[on_axis | (axis.band is None)].max(initial=0) if surrogate.is_stable else 0.0
+        least_norm = max(norm - bound, min(solved, norm))
+        if (exact or not surrogate.is_the_model) and (least_norm > 0 or not allowance):
+            certified = float(max(error, measure.proved_to * peak.value + allowance) / (least_norm or np.inf))
     worst = float(everywhere[found.surprises.argmax()]) if surprise else 0.0
     return Verification(
         relative(error), exact, certified, reach, relative(peak.value), relative(surprise), worst

@@ -55,7 +55,7 @@ class Surrogate(ABC):
     """
 
     is_the_model = False  # and not a projection of it
-    harm = 0.0  # the relative error that decomposing the model itself was seen to cause
+    harm = 0.0  # the relative error that rounding has left in it
     has_proof = False  # its error is a bound, which refining tightens
 
     def __init__(self, band: Band | None) -> None:
@@ -112,6 +112,11 @@ class Surrogate(ABC):
     def obstacle(self) -> str | None:
         """A sentence, if it shows that no small model can match the user's at all frequencies."""
         return None
+
+    @property
+    def is_misguided(self) -> bool:
+        """Whether the bound that it grew by has failed it, so that it should be made again without one."""
+        return False
 
     @property
     def is_quickly_balanced(self) -> bool:

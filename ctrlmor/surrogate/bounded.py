@@ -24,6 +24,7 @@ _OUT_OF_REACH = 100.0  # without a band, a structure's bound falls too slowly to
 _PATIENCE = 3.0  # elsewhere it is pursued until the basis is this many times what the response needed
 _MOST_BLOCKS = 6  # at a new point, unless the bound asks for more
 _FEW_BLOCKS = 8  # a factorization that costs no more than these is cheaper than a further look at the bound
+_MOST_ROUNDING = 0.01  # of the gain; rounding is only estimated, so beyond this nothing is proved
 _CHEAP_FACTORS = 2e6  # entries; a factorization of this size costs less than the rest of a reduction
 
 
@@ -133,7 +134,25 @@ class BoundedSurrogate(KrylovSurrogate):
 
     @property
     def bound(self) -> float | None:
-        return self._proved(np.inf) + self._galerkin.rounding * self.gain if self._provable else None
+        if not self._provable or self.harm > _MOST_ROUNDING:
+            return None
+        return self._proved(np.inf) + self._rounding
+
+    @property
+    def harm(self) -> float:  # type: ignore[override]
+        return self._rounding / self.gain if self._provable and self.gain else 0.0
+
+    @property
+    def _rounding(self) -> float:
+        """The response is a product of the solutions of both sides, and is rounded like the product of their sizes.
+
+        That is far above the gain if the outputs hardly see the inputs.
+        """
+        lowest = np.array([1j * (self.band or (0.0,))[0]])
+        stiffness = self.snapshot.model.coefficients[0]
+        solutions = (self.snapshot.states(lowest, transposed)[:, 0] for transposed in (False, True))
+        energies = [np.linalg.norm(adjoint(X) @ stiffness @ X, 2) for X in solutions]
+        return float(self._galerkin.rounding * max(self.gain, np.sqrt(energies[0] * energies[1])))
 
     def _proved(self, enough: float) -> float:
         """A proof is only made as tight as has been asked for."""
@@ -173,6 +192,18 @@ class BoundedSurrogate(KrylovSurrogate):
         unbounded_structure = self.pencil.model.degree > 1 and not is_bounded(self.band)
         far = unbounded_structure and self._estimate() > _OUT_OF_REACH * wanted
         return far or self.size >= min(_PATIENCE * self._settled_at, self._resources.largest)
+
+    @property
+    def is_misguided(self) -> bool:
+        """With no bound to steer it, a surrogate may just have grown in the wrong places.
+
+        Where a flow carries the input along, the bound can also lead back to points that add nothing.
+        """
+        if not self._provable:
+            return self._energy.is_lost and not self.converged
+        if all(self.pencil.hermitian) or not self._abandoned:
+            return False
+        return bool(self.residuals.values.max() > _USUAL_TARGET * self.gain)
 
     @property
     def _progress(self) -> float:

@@ -146,17 +146,25 @@ class Workspace(ABC):
                 "Use method='svdmor', or ctrlmor.shift_split."
             )
         structure = self.structure
-        first, pencil = structure.first_point, structure.pencil.equilibrated()
-        structure.solver.pin(first)
-        largest = min(LARGEST_BASIS, self.order // 4) if self._can_be_dense else LARGEST_BASIS
-        resources = Resources(self.workers, self.progress, largest)
-        setting = Setting(band, frequency_scales(pencil.model.coefficients)[1], structure.regular_at_zero)
+        structure.solver.pin(structure.first_point)
         energy = structure.energy if max(outputs, inputs) <= 4 * WIDEST_BLOCK else None
+        pencil, setting, resources = self._starting_point(band)
         # No finite point gives the response of a floating mass at infinity, where its bound would stay large.
-        if energy is not None and (is_bounded(band) or not is_floating(pencil.model.coefficients[-1], self.solver)):
-            setting = replace(setting, singular_mass=not pencil.model.coefficients[-1].diagonal().all())
-            kind = SymmetricSurrogate if all(pencil.hermitian) else BoundedSurrogate
-            return kind(pencil, first, structure.solver, energy, setting, resources)
+        if energy is None or (not is_bounded(band) and is_floating(pencil.model.coefficients[-1], self.solver)):
+            return self._sampled(band)
+        setting = replace(setting, singular_mass=not pencil.model.coefficients[-1].diagonal().all())
+        kind = SymmetricSurrogate if all(pencil.hermitian) else BoundedSurrogate
+        return kind(pencil, structure.first_point, structure.solver, energy, setting, resources)
+
+    def _starting_point(self, band: Band | None) -> tuple[Pencil, Setting, Resources]:
+        pencil = self.structure.pencil.equilibrated()
+        setting = Setting(band, frequency_scales(pencil.model.coefficients)[1], self.structure.regular_at_zero)
+        largest = min(LARGEST_BASIS, self.order // 4) if self._can_be_dense else LARGEST_BASIS
+        return pencil, setting, Resources(self.workers, self.progress, largest)
+
+    def _sampled(self, band: Band | None) -> Surrogate:
+        structure, first = self.structure, self.structure.first_point
+        pencil, setting, resources = self._starting_point(band)
         growing = [pole for pole in self.matrix_stability.growing if pole.imag >= 0 or self.form.is_complex]
         pencil = condensed(pencil.with_passive_signs().unskewed(first), structure.solver)
         setting = replace(setting, singular_mass=not is_invertible(pencil.model.coefficients[-1], self.solver))
@@ -193,6 +201,10 @@ class Workspace(ABC):
         self._require_no_obstacle(band)
         changed = surrogate.refine(target)
         self._require_no_obstacle(band)
+        if surrogate.is_misguided:
+            self._surrogates[band] = self._sampled(band)
+            self.refine(band, target)
+            return True
         if not surrogate.converged and self._can_be_dense:
             self._surrogates[band] = self.dense_surrogate(band)
             return True

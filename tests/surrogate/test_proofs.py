@@ -172,3 +172,40 @@ def test_the_proof_is_tight_and_meets_tol(sys, band):
     report = ctrlmor.reduce(sys, band=band).report
     assert report.original_stable is True
     assert report.error <= report.certified_error <= min(1e-3, 1.25 * report.error)
+
+
+def _chain(cells, lower, diagonal, upper):
+    A = sp.diags_array([lower, diagonal, upper], offsets=[-1, 0, 1], shape=(cells, cells), format="csc")
+    return ctrlmor.dss(A, lower * np.eye(cells, 1), np.eye(1, cells, cells - 1))
+
+
+@pytest.mark.parametrize("cells", [1500, 2600, 3472])
+def test_delay_whose_bound_never_falls_gets_a_true_report(cells):
+    rom = ctrlmor.reduce(_chain(cells, 1.0 * cells, -1.0 * cells, 0.0))
+    s = 1j * np.linspace(0, 400, 2000)
+    error = abs(rom(s) - (1 + s / cells) ** -cells).max()
+    assert error <= 1.25 * rom.report.error <= 1.25e-3
+
+
+def test_gain_below_the_rounding_of_a_projection_is_never_certified():
+    """The far end of this cooling fin sees exp(-40) of its input."""
+    cells = 3000
+    fin = _chain(cells, 1.0 * cells**2, -2.0 * cells**2 - 40**2, 1.0 * cells**2)
+    with pytest.warns(ctrlmor.ReductionWarning, match="double precision cannot hold it"):
+        rom = ctrlmor.reduce(fin, 6)
+    assert rom.report.certified_error is None
+
+
+def test_free_network_with_mass_proportional_damping_needs_no_band():
+    """It has no proof, and its bound grows with the frequency."""
+    rng = np.random.default_rng(0)
+    n, damping = 800, 2.0
+    rows = np.tile(np.arange(n), 2)
+    links = sp.coo_array((rng.uniform(5, 50, 2 * n), (rows, (rows + np.repeat([1, 17], n)) % n)), (n, n))
+    K = sp.csc_array(sp.diags_array((links + links.T).sum(axis=1)) - links - links.T)
+    M, b, c = sp.eye_array(n), np.eye(n, 1), np.eye(1, n, 40)
+    rom = ctrlmor.reduce(ctrlmor.second_order(M, damping * M, K, b, Cv=c))
+    values, modes = np.linalg.eigh(K.toarray())
+    s = 1j * np.linspace(0.01, 30, 600)
+    G = s * ((1 / ((s * s + damping * s)[:, None] + values)) @ (modes[0] * modes[40]))
+    assert abs(rom(s) - G).max() <= 1.25e-3 * abs(G).max()
