@@ -90,7 +90,9 @@ def _describe_check(outcome: Outcome, request: Request, estimate: ErrorEstimate)
     """Say where the model and its working copy disagree, and what was only sampled."""
     surrogate, found = estimate.surrogate, outcome.verification
     if found is not None:
-        surprise, level = max(found.surprise, surrogate.harm), found.expected
+        surprise, level = found.surprise, found.expected
+        if not surrogate.is_the_model:  # the check sees the rounding of a projection at too few points
+            surprise = max(surprise, surrogate.harm)
     else:
         surprise, level = surrogate.harm, request.tol or 0.0
     if surprise > max(level / 4, NOTICEABLE):
