@@ -73,7 +73,7 @@ def run_pymor(spec, order, method, tuned):
 
 def run_balred(spec, order):
     rom, seconds = timed(ct.balred, model(*spec).to_ss(), order)
-    return (rom.A, rom.B, rom.C, np.eye(order)), seconds, "-", peak_memory()
+    return (rom.A, rom.B, rom.C, np.eye(order)), seconds, None, peak_memory()
 
 
 def full_response(spec, omega):
@@ -87,28 +87,24 @@ def rows():
             continue
         omega, norm = np.logspace(*decades, 64), "H2" if method == "irka" else "H∞"
         G = isolated(full_response, spec, omega)
-        ours = isolated(run_ours, spec, order, method)
-        runs = {"ctrlmor": ours}
-        if spec[0] == "random_dense":
-            runs["`control.balred`"] = isolated(run_balred, spec, order)
+        runs = [isolated(run_ours, spec, order, method)]
+        is_dense = spec[0] == "random_dense"
+        if is_dense:
+            runs.append(isolated(run_balred, spec, order))
         else:
-            runs["pyMOR"], runs["pyMOR, tuned"] = (
-                isolated(run_pymor, spec, order, method, t) for t in (False, True)
-            )
-        own_cost = "" if spec[0] == "random_dense" else f"{ours[1] / isolated(run_splu, spec):.0f} × one `splu`"
-        for tool, (matrices, seconds, factorizations, memory) in runs.items():
-            error = relative_error(G, response(*matrices, omega), omega, norm)
-            first = tool == "ctrlmor"
-            yield (
-                f"{label(*spec)}, {method}, {order}" if first else "",
-                tool,
-                f"{seconds:.3g}",
-                own_cost if first else f"{seconds / ours[1]:.0f} × ctrlmor",
-                factorizations,
-                f"{memory:.2f}",
-                f"{error:.3e} {norm}",
-            )
+            runs += [isolated(run_pymor, spec, order, method, tuned) for tuned in (False, True)]
+        models, seconds, factorizations, memory = zip(*runs, strict=True)
+        errors = [relative_error(G, response(*matrices, omega), omega, norm) for matrices in models[:2]]
+        yield (
+            f"{label(*spec)}, {method}, {order}",
+            f"{seconds[0]:.3g}",
+            "" if is_dense else f"{seconds[0] / isolated(run_splu, spec):.2g}",
+            " / ".join(f"{theirs / seconds[0]:.0f}" for theirs in seconds[1:]),
+            "" if is_dense else "{} / {}".format(*factorizations),
+            "{:.2f} / {:.2f}".format(*memory),
+            "{:.3e} / {:.3e}".format(*errors),
+        )
 
 
 def main():
-    table(["Model, method, order", "Tool", "Seconds", "Time as a multiple", "Factorizations", "GB", "Error"], rows())
+    table(["Model, method, order", "Seconds", "In `splu`s", "Times as fast", "Factorizations", "GB", "Error"], rows())
