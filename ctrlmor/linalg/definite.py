@@ -35,6 +35,9 @@ def is_semidefinite(M: Matrix, like: ShiftedSolver | None = None, rounding: floa
         return False
     if np.all(sums <= 2 * diagonal * (1 + rounding)):  # Gershgorin's discs
         return True
+    entries, roots = M.tocoo(), np.sqrt(np.maximum(diagonal, 0))
+    if np.any(abs(entries.data) > 2 * roots[entries.row] * roots[entries.col]):  # a 2-by-2 minor is far below zero
+        return False
     if not used.all():
         M, diagonal = M[used][:, used], diagonal[used]
     # A shift makes a singular M regular. It only finds the soft modes, which then answer for themselves.
