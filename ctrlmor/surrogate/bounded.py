@@ -25,6 +25,7 @@ _PATIENCE = 3.0  # elsewhere it is pursued until the basis is this many times wh
 _MOST_BLOCKS = 6  # at a new point, unless the bound asks for more
 _FEW_BLOCKS = 8  # a factorization that costs no more than these is cheaper than a further look at the bound
 _MOST_ROUNDING = 0.01  # of the gain; rounding is only estimated, so beyond this nothing is proved
+_SMALL_FACTORS = 3e7  # entries; larger factors are held one at a time, besides those of the first point
 _CHEAP_FACTORS = 2e6  # entries; a factorization of this size costs less than the rest of a reduction
 
 
@@ -33,8 +34,6 @@ class BoundedSurrogate(KrylovSurrogate):
 
     How many follows from the size of the factors, never from a clock, so results are reproducible.
     """
-
-    _paired = True  # a step has several points only if their factors are small
 
     def __init__(
         self,
@@ -53,6 +52,7 @@ class BoundedSurrogate(KrylovSurrogate):
         fill = solver.fill(first)
         self._price = 4 * np.sqrt(fill) * fill / (fill + 15)
         self._cheap = fill * pencil.model.size <= _CHEAP_FACTORS
+        self._paired = fill * pencil.model.size <= _SMALL_FACTORS
         self._residuals: tuple[Snapshot, ResidualBound] | None = None
         self._proof: tuple[Snapshot, float] | None = None
         self._enough = np.inf  # the lowest bound that has been asked for

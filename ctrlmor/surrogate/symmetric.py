@@ -22,6 +22,7 @@ from .residual import ResidualBound
 from .snapshot import ModalSnapshot, Snapshot
 
 _BESIDE = 0.6  # relative distance between points; so within a factor of 2.5
+_FIRST_BLOCKS = 4  # at the first of several points; more there only repeat what the next points add
 
 
 def _extend_chain(pencil: Pencil, point: complex, start: Array, count: int, basis: Basis) -> None:
@@ -33,10 +34,12 @@ def _extend_chain(pencil: Pencil, point: complex, start: Array, count: int, basi
             block = pencil.solver.solve(point, mass @ block.T).T
 
 
-def _new_chain(pencil: Pencil, point: complex, start: Array, count: int) -> Array:
+def _new_chain(pencil: Pencil, point: complex, start: Array, count: int, keep_factors: bool = True) -> Array:
     """The same from an empty basis, as a worker can. A complex vector counts as two."""
     basis = Basis(len(start), complex if point.imag else float)
     _extend_chain(pencil, point, start, count // (1 + bool(point.imag)), basis)
+    if not keep_factors:
+        pencil.solver.release(point)
     return basis.rows()
 
 
@@ -58,7 +61,8 @@ class SymmetricSurrogate(BoundedSurrogate):
     def _start(self, point: float) -> None:
         self._point: complex = point
         self._bounds: list[tuple[int, float]] = []  # sizes and bounds at the present point
-        self._continue([point], self._ports, self._blocks * self._width)
+        blocks = min(self._blocks, _FIRST_BLOCKS) if self._sweeps else self._blocks
+        self._continue([point], self._ports, blocks * self._width)
 
     def _grow(self, level: float) -> None:
         start = self._directions(level)
@@ -124,8 +128,8 @@ class SymmetricSurrogate(BoundedSurrogate):
             self._solver.release(self._point)
         self._point = points[0]
         if len(points) > 1:
-            tasks = [(point, start, count) for point in points]
-            for vectors in self._resources.workers.map(_new_chain, self.pencil, tasks, paired=True):
+            tasks = [(point, start, count, self._paired) for point in points]
+            for vectors in self._resources.workers.map(_new_chain, self.pencil, tasks, self._paired):
                 self._galerkin.extend(vectors)
         elif self._point.imag:
             self._galerkin.extend(_new_chain(self.pencil, self._point, start, count))
