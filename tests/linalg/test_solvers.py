@@ -174,7 +174,18 @@ def test_processes(serial, lose_a_worker):
     with Pool(2, mp_context=get_context("spawn")) as pool:
         report = ctrlmor.reduce(serial[0], 10, executor=pool).report
     assert report.error == pytest.approx(serial[1], rel=0.01)
-    assert lose_a_worker or pool.payloads < pool.tasks / 2 + 1
+    assert pool.tasks > 3
+
+
+def test_a_worker_that_has_the_matrices_is_not_sent_them_again(serial):
+    """With several workers the pool chooses who gets a task, so only one worker gives an exact count."""
+
+    class Pool(Watched, ProcessPoolExecutor):
+        pass
+
+    with Pool(1, mp_context=get_context("spawn")) as pool:
+        ctrlmor.reduce(serial[0], 10, executor=pool)
+    assert pool.payloads == 1 < pool.tasks
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
