@@ -185,7 +185,7 @@ def test_a_worker_that_has_the_matrices_is_not_sent_them_again(serial):
 
     with Pool(1, mp_context=get_context("spawn")) as pool:
         ctrlmor.reduce(serial[0], 10, executor=pool)
-    assert pool.payloads == 1 < pool.tasks
+    assert pool.payloads == 2 < pool.tasks  # the working copy, and the model as given for the check
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
