@@ -127,8 +127,11 @@ def _compressed_sums(weights: Array, b: Array, c: Array) -> Array:
     """c diag(w) b for each row w of the weights, from as many such products as the weights have rank.
 
     The weights of damped poles are smooth in the frequency, so that rank is low. Each pole keeps the digits of
-    its largest weight.
+    its largest weight. Real modes, as in heat flow, allow real products, which are four times as fast.
     """
+    if np.iscomplexobj(weights) and not (b.imag.any() or c.imag.any()):
+        parts = _compressed_sums(np.vstack([weights.real, weights.imag]), b.real.copy(), c.real.copy())
+        return parts[: len(weights)] + 1j * parts[len(weights) :]
     sizes = np.maximum(abs(weights).max(axis=0), TINY)
     U, values, rows = svd(weights / sizes, full=False)
     rank = max(1, np.count_nonzero(values > 4 * EPS * values[0]))
