@@ -31,7 +31,7 @@ from .dense import Copies, DenseSurrogate
 from .energy import Structure
 from .forms import second_order_form, sparsified
 from .modal import ModalSurrogate, modes_of
-from .projected import LARGEST_BASIS, WIDEST_BLOCK, Resources
+from .projected import LARGEST_BASIS, WIDEST_BLOCK, KrylovSurrogate, Resources
 from .sampled import SampledSurrogate
 from .snapshot import Setting
 from .stability import Stability, stability_of
@@ -159,8 +159,22 @@ class Workspace(ABC):
     def _starting_point(self, band: Band | None) -> tuple[Pencil, Setting, Resources]:
         pencil = self.structure.pencil.equilibrated()
         setting = Setting(band, frequency_scales(pencil.model.coefficients)[1], self.structure.regular_at_zero)
-        largest = min(LARGEST_BASIS, self.order // 4) if self._can_be_dense else LARGEST_BASIS
-        return pencil, setting, Resources(self.workers, self.progress, largest)
+        return pencil, setting, Resources(self.workers, self.progress, min(LARGEST_BASIS, self._break_even))
+
+    @property
+    def _break_even(self) -> int:
+        """The size of a basis from which it is cheaper to decompose the model as it stands.
+
+        Every step decomposes the projection anew, so the steps up to half of the states cost as much as the model.
+        """
+        if self.solver.is_users:
+            return LARGEST_BASIS
+        return self.order // (4 if self._can_be_dense else 2)
+
+    def _is_outgrown(self, surrogate: Surrogate) -> bool:
+        if self.solver.is_users or self.order > 2 * LARGEST_BASIS:
+            return False
+        return isinstance(surrogate, KrylovSurrogate) and surrogate.size >= self._break_even
 
     def _sampled(self, band: Band | None) -> Surrogate:
         structure, first = self.structure, self.structure.first_point
@@ -205,7 +219,7 @@ class Workspace(ABC):
             self._surrogates[band] = self._sampled(band)
             self.refine(band, target)
             return True
-        if not surrogate.converged and self._can_be_dense:
+        if not surrogate.converged and (self._can_be_dense or self._is_outgrown(surrogate)):
             self._surrogates[band] = self.dense_surrogate(band)
             return True
         return changed
