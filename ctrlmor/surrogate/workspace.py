@@ -151,7 +151,7 @@ class Workspace(ABC):
         pencil, setting, resources = self._starting_point(band)
         # No finite point gives the response of a floating mass at infinity, where its bound would stay large.
         if energy is None or (not is_bounded(band) and is_floating(pencil.model.coefficients[-1], self.solver)):
-            return self._sampled(band)
+            return self._sampled(pencil, setting, resources)
         setting = replace(setting, singular_mass=not pencil.model.coefficients[-1].diagonal().all())
         kind = SymmetricSurrogate if all(pencil.hermitian) else BoundedSurrogate
         return kind(pencil, structure.first_point, structure.solver, energy, setting, resources)
@@ -176,9 +176,8 @@ class Workspace(ABC):
             return False
         return isinstance(surrogate, KrylovSurrogate) and surrogate.size >= self._break_even
 
-    def _sampled(self, band: Band | None) -> Surrogate:
+    def _sampled(self, pencil: Pencil, setting: Setting, resources: Resources) -> Surrogate:
         structure, first = self.structure, self.structure.first_point
-        pencil, setting, resources = self._starting_point(band)
         growing = [pole for pole in self.matrix_stability.growing if pole.imag >= 0 or self.form.is_complex]
         pencil = condensed(pencil.with_passive_signs().unskewed(first), structure.solver)
         setting = replace(setting, singular_mass=not is_invertible(pencil.model.coefficients[-1], self.solver))
@@ -216,7 +215,7 @@ class Workspace(ABC):
         changed = surrogate.refine(target)
         self._require_no_obstacle(band)
         if surrogate.is_misguided:
-            self._surrogates[band] = self._sampled(band)
+            self._surrogates[band] = self._sampled(*self._starting_point(band))
             self.refine(band, target)
             return True
         if not surrogate.converged and (self._can_be_dense or self._is_outgrown(surrogate)):
